@@ -3,7 +3,7 @@
 It is odd and has a finite slope at zero, since noise takes dark pixels below black.
 """
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, copysign, load, sqrt, store
 from isp.steps import Source, Tiled, format_of
 
@@ -18,6 +18,7 @@ def expand(value: Lanes) -> Lanes:
     return value * (abs(value) + 2 * TOE)
 
 
+@in_place
 @wide_kernel
 def _compand(out: Planes, source: Planes) -> None:
     for channel in range(out.shape[0]):
@@ -26,6 +27,7 @@ def _compand(out: Planes, source: Planes) -> None:
                 store(out, channel, y, x, compand(load(source, channel, y, x)))
 
 
+@in_place
 @wide_kernel
 def _expand(out: Planes, source: Planes) -> None:
     for channel in range(out.shape[0]):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from isp.compiler.kernels import Planes, kernel
+from isp.compiler.kernels import Planes, in_place, kernel
 from isp.compiler.vector import LANES, SLACK, load, store
 from isp.errors import InputError
 from isp.format import Format
@@ -21,6 +21,7 @@ _SPARE = SLACK + MAX_PATTERN_SIDE  # a tile may overhang the frame, and a vector
 _MAX_TABLE_VALUES = 1 << 26
 
 
+@in_place
 @kernel
 def _shade(
     out: Planes, source: Planes, place: Region, gains: Table, above: NDArray[np.intp], share: Table

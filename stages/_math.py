@@ -6,6 +6,7 @@ from isp.compiler.vector import (
     from_bits,
     maximum,
     minimum,
+    splat,
     to_bits,
     to_floats,
     to_integers,
@@ -19,6 +20,19 @@ _SMALLEST = 1e-30
 def clamp(value: Lanes, low: float, high: float) -> Lanes:
     """NaN becomes `low`."""
     return minimum(maximum(value, low), high)
+
+
+def lesser(a: Lanes, b: Lanes | float) -> Lanes:
+    """`minimum` where neither is NaN, and one is not negative.
+
+    Such floats sort as their bits do, and comparing integers leaves the multipliers free.
+    """
+    return from_bits(minimum(to_bits(a), to_bits(splat(b))))
+
+
+def greater(a: Lanes, b: Lanes | float) -> Lanes:
+    """`maximum`, as `lesser` is `minimum`."""
+    return from_bits(maximum(to_bits(a), to_bits(splat(b))))
 
 
 def log2(value: Lanes) -> Lanes:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, broadcast, load, splat, store
 from isp.format import Format
 from isp.steps import Source, Tiled, channels, format_of
@@ -11,6 +11,7 @@ from isp.steps import Source, Tiled, channels, format_of
 _Row = tuple[float, float, float]
 
 
+@in_place
 @wide_kernel
 def _mix_three(
     out: Planes, first: Planes, second: Planes, third: Planes, matrix: tuple[_Row, _Row, _Row]

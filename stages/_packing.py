@@ -38,8 +38,8 @@ def _writer(dtype: str, count: int) -> ByteWriter:
 
 
 @cache
-def integer_writer(dtype: str, count: int, shift: int, with_curve: bool) -> Kernel:
-    """Rounds and clips. The curve is applied here because that saves a pass over three planes."""
+def integer_writer(dtype: str, count: int, shift: int) -> Kernel:
+    """Rounds and clips."""
     write, size = _writer(dtype, count), np.dtype(dtype).itemsize
 
     @wide_kernel
@@ -52,7 +52,6 @@ def integer_writer(dtype: str, count: int, shift: int, with_curve: bool) -> Kern
         place: Region,
         levels: Levels,
         largest: float,
-        curve: QuickCurve,
     ) -> None:
         planes = first, second, third, fourth
         end = (place.left + place.width) * count * size
@@ -60,12 +59,9 @@ def integer_writer(dtype: str, count: int, shift: int, with_curve: bool) -> Kern
             for x in range(0, place.width, LANES):
                 low = high = to_integers(splat(0))
                 for element in range(count):
-                    value = load(planes[element], 0, y, x)
-                    if with_curve:
-                        value = encode_quickly(value, curve)
                     zero, length = levels[element]
-                    level = maximum(value * length + (splat(zero) + 0.5), 0.0)
-                    sample = to_integers(level if with_curve else minimum(level, largest))
+                    level = load(planes[element], 0, y, x) * length + (splat(zero) + 0.5)
+                    sample = to_integers(minimum(maximum(level, 0.0), largest))
                     word, byte = divmod(element * size, 4)
                     if word == 0:
                         low |= sample << (8 * byte + shift)
@@ -74,6 +70,34 @@ def integer_writer(dtype: str, count: int, shift: int, with_curve: bool) -> Kern
                 write(out, place.top + y, (place.left + x) * count * size, end, (low, high))
 
     return pack_integers
+
+
+@cache
+def curve_writer(count: int, filler: int) -> Kernel:
+    """Linear light to bytes, which saves a pass over three planes. Element `filler` is 255."""
+    write = _writer("u1", count)
+
+    @wide_kernel
+    def pack_with_curve(
+        out: NDArray[np.uint8],
+        first: Planes,
+        second: Planes,
+        third: Planes,
+        fourth: Planes,
+        place: Region,
+        curve: QuickCurve,
+    ) -> None:
+        planes = first, second, third, fourth
+        end = (place.left + place.width) * count
+        for y in range(place.height):
+            for x in range(0, place.width, LANES):
+                word = to_integers(splat(0))
+                for element in range(count):
+                    level = encode_quickly(load(planes[element], 0, y, x), curve)
+                    word |= to_integers(splat(255) if element == filler else level) << (8 * element)
+                write(out, place.top + y, (place.left + x) * count, end, (word, word))
+
+    return pack_with_curve
 
 
 @cache

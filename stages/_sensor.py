@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from isp.compiler.kernels import Planes, kernel
-from isp.compiler.vector import LANES, WIDE, Lanes, load, minimum, select, store
+from isp.compiler.kernels import Planes, in_place, kernel, wide_kernel
+from isp.compiler.vector import LANES, Lanes, load, minimum, select, store
 from isp.errors import FormatError, InputError
 from isp.format import Format
 from isp.master_frame import MasterFrame
 from isp.metadata import Metadata
 from isp.region import Region
-from isp.stages._sites import next_phase, site_table
+from isp.stages._sites import repeat_of, site_table
 from isp.steps import Source, Tiled, format_of
 
 Table = NDArray[np.float32]
@@ -33,15 +33,18 @@ def amplified(value: Lanes, gain: Lanes) -> Lanes:
     return select(value < 1.0, minimum(value * gain, 1.0), value)
 
 
-@kernel
+@in_place
+@wide_kernel
 def _move_black(out: Planes, source: Planes, place: Region, shifts: Table) -> None:
+    repeat = repeat_of(shifts)
     for channel in range(out.shape[0]):
         for y in range(out.shape[1]):
-            row, phase = (place.top + y) % shifts.shape[1], place.left % (shifts.shape[2] - WIDE)
-            for x in range(0, out.shape[2], LANES):
-                value = load(source, channel, y, x)
-                store(out, channel, y, x, value + (value - 1.0) * load(shifts, channel, row, phase))
-                phase = next_phase(phase, shifts)
+            row = (place.top + y) % shifts.shape[1]
+            for start in range(0, repeat, LANES):
+                shift = load(shifts, channel, row, (place.left + start) % repeat)
+                for x in range(start, out.shape[2], repeat):
+                    value = load(source, channel, y, x)
+                    store(out, channel, y, x, value + (value - 1.0) * shift)
 
 
 def with_black(source: Source, metadata: Metadata, black: ArrayLike, its_white: float) -> Source:

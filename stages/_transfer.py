@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.color.transfer import TRANSFERS, Transfer
-from isp.compiler.kernels import Planes, wide_kernel
-from isp.compiler.vector import LANES, Lanes, copysign, load, maximum, minimum, select, sqrt, store
+from isp.compiler.kernels import Planes, in_place, wide_kernel
+from isp.compiler.vector import LANES, Lanes, copysign, load, maximum, select, sqrt, store
 from isp.format import Format
 from isp.metadata import as_rows
-from isp.stages._math import clamp, power
+from isp.stages._math import greater, lesser, power
 from isp.steps import Source, Tiled, format_of
 
 
@@ -20,7 +20,13 @@ class QuickCurve(NamedTuple):
 
     threshold: float
     slope: float
+    black: float
     coefficients: tuple[float, ...]
+
+    def scaled(self, black: float, length: float) -> "QuickCurve":
+        """The same curve, rising from `black` by `length`."""
+        first, *rest = (each * length for each in self.coefficients)
+        return QuickCurve(self.threshold, self.slope * length, black, (first + black, *rest))
 
 
 QUICK_CURVES = ("srgb", "bt709")  # the others are too steep near black
@@ -37,25 +43,29 @@ def quick_curve(name: str) -> QuickCurve:
         coefficients = np.linalg.solve(powers.T * weights @ powers, powers.T * weights @ wanted)
         weights *= np.abs(powers @ coefficients - wanted)
         weights /= weights.max()
-    return QuickCurve(transfer.threshold, transfer.slope, tuple(coefficients.tolist()))
+    return QuickCurve(transfer.threshold, transfer.slope, 0.0, tuple(coefficients.tolist()))
 
 
 def encode_quickly(linear: Lanes, curve: QuickCurve) -> Lanes:
-    """Stops at white, and goes on straight below black."""
-    root = sqrt(clamp(linear, curve.threshold, 1.0))
+    """Stops at black and at white. NaN is black."""
+    linear = maximum(linear, 0.0)
+    light = greater(lesser(linear, 1.0), curve.threshold)
     c0, c1, c2, c3, c4 = curve.coefficients
-    return minimum(c0 + root * (c1 + root * (c2 + root * (c3 + root * c4))), linear * curve.slope)
+    # The even and the odd terms do not wait for the root.
+    curved = (c0 + light * (c2 + light * c4)) + (c1 + light * c3) * sqrt(light)
+    return lesser(curved, linear * curve.slope + curve.black)
 
 
+@in_place
 @wide_kernel
 def _encode_quickly_and_mix(
     out: Planes, source: Planes, curve: QuickCurve, matrix: tuple[tuple[float, ...], ...]
 ) -> None:
     for y in range(out.shape[1]):
         for x in range(0, out.shape[2], LANES):
-            red = maximum(encode_quickly(load(source, 0, y, x), curve), 0.0)
-            green = maximum(encode_quickly(load(source, 1, y, x), curve), 0.0)
-            blue = maximum(encode_quickly(load(source, 2, y, x), curve), 0.0)
+            red = encode_quickly(load(source, 0, y, x), curve)
+            green = encode_quickly(load(source, 1, y, x), curve)
+            blue = encode_quickly(load(source, 2, y, x), curve)
             for channel in range(3):
                 row = matrix[channel]
                 store(out, channel, y, x, red * row[0] + green * row[1] + blue * row[2])
@@ -67,15 +77,16 @@ def encoded_and_mixed(source: Source, matrix: NDArray[np.float64], format: Forma
     return Tiled(format, _encode_quickly_and_mix, inputs=(source,), args=args)
 
 
+@in_place
 @wide_kernel
 def _encode_quickly(out: Planes, source: Planes, curve: QuickCurve) -> None:
     for channel in range(out.shape[0]):
         for y in range(out.shape[1]):
             for x in range(0, out.shape[2], LANES):
-                value = encode_quickly(load(source, channel, y, x), curve)
-                store(out, channel, y, x, maximum(value, 0.0))
+                store(out, channel, y, x, encode_quickly(load(source, channel, y, x), curve))
 
 
+@in_place
 @wide_kernel
 def _encode(out: Planes, source: Planes, curve: Transfer) -> None:
     for channel in range(out.shape[0]):
@@ -88,6 +99,7 @@ def _encode(out: Planes, source: Planes, curve: Transfer) -> None:
                 store(out, channel, y, x, copysign(value, linear))
 
 
+@in_place
 @wide_kernel
 def _linearise(out: Planes, source: Planes, curve: Transfer) -> None:
     for channel in range(out.shape[0]):

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from isp.compiler.kernels import Kernel, Planes, wide_kernel, widest_lanes
 from isp.compiler.vector import (
     LANES,
-    WIDE,
     ByteReader,
     Integers,
     from_bits,
@@ -21,7 +20,6 @@ from isp.compiler.vector import (
 )
 from isp.pixel_formats import BitField, Packing
 from isp.region import Region
-from isp.stages._sites import next_phase
 
 _NO_BITS = BitField(0, 0, 0)
 _Numbers = tuple[int, ...]
@@ -42,8 +40,11 @@ def _cut(words: Integers, fields: Fields, late_bits: int) -> Integers:
 
 
 @cache
-def element_reader(dtype: str, places: _Numbers, stride: int, shift: int) -> Kernel:
-    """Reads whole elements: one channel from each of `places`, which repeat every `stride`."""
+def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat: int) -> Kernel:
+    """Reads whole elements: one channel from each of `places`, which recur every `stride`.
+
+    `repeat` is that of the tables of levels. As a constant, it keeps the loop short.
+    """
     element = np.dtype(dtype)
     size, is_float, count = element.itemsize, element.kind == "f", len(places)
     rising = range(size)[:: -1 if element.byteorder == ">" else 1]
@@ -67,16 +68,18 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int) -> Ker
         black: NDArray[np.float32],
         scale: NDArray[np.float32],
     ) -> None:
+        end = min(out.shape[2], width - place.left)
         for y in range(min(out.shape[1], plane.shape[0] - place.top)):
-            row, phase = (place.top + y) % black.shape[1], place.left % (black.shape[2] - WIDE)
-            for x in range(0, min(out.shape[2], width - place.left), LANES):
-                words = read(plane, place.top + y, (place.left + x) * stride * size)
-                for channel in range(count):
-                    word = words[channel]
-                    level = from_bits(word) if is_float else to_floats(word >> shift)
-                    level -= load(black, channel, row, phase)
-                    store(out, channel, y, x, level * load(scale, channel, row, phase))
-                phase = next_phase(phase, black)
+            row = (place.top + y) % black.shape[1]
+            for start in range(0, repeat, LANES):
+                phase = (place.left + start) % repeat
+                for x in range(start, end, repeat):
+                    words = read(plane, place.top + y, (place.left + x) * stride * size)
+                    for channel in range(count):
+                        word = words[channel]
+                        level = from_bits(word) if is_float else to_floats(word >> shift)
+                        level -= load(black, channel, row, phase)
+                        store(out, channel, y, x, level * load(scale, channel, row, phase))
 
     return unpack_elements
 
@@ -96,7 +99,7 @@ def _lane_fields(packing: Packing, number: int, spare_bits: int) -> tuple[_Numbe
 
 
 @cache
-def packed_reader(packing: Packing, ragged: bool) -> Kernel:
+def packed_reader(packing: Packing, ragged: bool, repeat: int) -> Kernel:
     """Reads bit-packed samples. `ragged` rows may follow each other in one stream of bits."""
     (first_order, first), (second_order, second) = (
         _lane_fields(packing, number, spare_bits=7 * ragged) for number in (0, 1)
@@ -114,17 +117,25 @@ def packed_reader(packing: Packing, ragged: bool) -> Kernel:
         scale: NDArray[np.float32],
     ) -> None:
         height, width = size
+        end = min(out.shape[2], width - place.left)
         for y in range(min(out.shape[1], height - place.top)):
-            row, phase = (place.top + y) % black.shape[1], place.left % (black.shape[2] - WIDE)
-            stored_row, start, late_bits = place.top + y, place.left // samples * length, 0
+            row, stored_row, earlier_bytes, late_bits = (
+                (place.top + y) % black.shape[1],
+                place.top + y,
+                0,
+                0,
+            )
             if ragged and plane.shape[0] < height:
                 earlier_bytes, late_bits = divmod(stored_row * width * length * 8 // samples, 8)
-                stored_row, start = 0, start + earlier_bytes
-            for x in range(0, min(out.shape[2], width - place.left), LANES):
-                words = read(plane, stored_row, start)
-                sample = _cut(words[0], first, late_bits) | _cut(words[1], second, late_bits)
-                level = to_floats(sample) - load(black, 0, row, phase)
-                store(out, 0, y, x, level * load(scale, 0, row, phase))
-                start, phase = start + LANES // samples * length, next_phase(phase, black)
+                stored_row = 0
+            for start in range(0, repeat, LANES):
+                phase = (place.left + start) % repeat
+                zero, gain = load(black, 0, row, phase), load(scale, 0, row, phase)
+                offset = earlier_bytes + (place.left + start) // samples * length
+                for x in range(start, end, repeat):
+                    words = read(plane, stored_row, offset)
+                    sample = _cut(words[0], first, late_bits) | _cut(words[1], second, late_bits)
+                    store(out, 0, y, x, (to_floats(sample) - zero) * gain)
+                    offset += repeat // samples * length
 
     return unpack_bits

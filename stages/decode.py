@@ -9,7 +9,7 @@ from isp.errors import InputError
 from isp.format import Format
 from isp.metadata import Metadata
 from isp.stages._chroma import held
-from isp.stages._sites import site_table
+from isp.stages._sites import repeat_of, site_table
 from isp.stages._unpacking import element_reader, packed_reader
 from isp.stages._yuv import stored_levels
 from isp.steps import Input, Source, Stack, Tiled
@@ -31,11 +31,12 @@ def decode(source: Format, metadata: Metadata) -> Source:
         raise InputError("the white level must be above the black level")
     if storage.packing:
         ragged = storage.packing.continuous and source.width % storage.packing.samples != 0
+        levels = site_table(black), site_table(1 / length)
         return Tiled(
             planar,
-            packed_reader(storage.packing, ragged),
+            packed_reader(storage.packing, ragged, repeat_of(levels[0])),
             inputs=(Input(source, plane=0),),
-            args=((source.height, source.width), site_table(black), site_table(1 / length)),
+            args=((source.height, source.width), *levels),
             align=(1, LANES),
         )
     if len(storage.planes) == 1:
@@ -69,9 +70,10 @@ def _channels(
     number, plane = next(pair for pair in enumerate(storage.planes) if wanted[0] in pair[1].order)
     places = tuple(plane.order.index(channel) for channel in wanted)
     stride = len(plane.order) // plane.order.count(wanted[0])
+    levels = site_table(black), site_table(1 / np.asarray(length))
     return Tiled(
         format,
-        element_reader(storage.dtype, places, stride, storage.shift),
+        element_reader(storage.dtype, places, stride, storage.shift, repeat_of(levels[0])),
         inputs=(Input(source, plane=number),),
-        args=(format.width, site_table(black), site_table(1 / np.asarray(length))),
+        args=(format.width, *levels),
     )

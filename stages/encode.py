@@ -12,7 +12,7 @@ from isp.parameters import Param
 from isp.pixel_formats import FILLER, PixelFormat, Plane, pixel_format
 from isp.stages._chroma import chroma_samples, picked
 from isp.stages._mixing import mixed
-from isp.stages._packing import ELEMENTS, float_writer, integer_writer
+from isp.stages._packing import ELEMENTS, curve_writer, float_writer, integer_writer
 from isp.stages._transfer import QUICK_CURVES, encoded, encoded_and_mixed, quick_curve
 from isp.stages._yuv import as_rgb, as_yuv, stored_levels, yuv_matrix
 from isp.steps import Source, Stack, Tiled, channels, format_of
@@ -167,9 +167,12 @@ def _pack(result: Format, planes: Sequence[Source], with_curve: bool = False) ->
         if storage.is_float:
             writer = float_writer(storage.dtype, count, FILLER in plane.order)
             parts.append(Tiled(size, writer, inputs=inputs))
+        elif with_curve:
+            writer = curve_writer(count, (*plane.order, FILLER).index(FILLER))
+            curve = quick_curve(result.transfer).scaled(0.5, storage.largest)  # the half rounds
+            parts.append(Tiled(size, writer, inputs=inputs, args=(curve,)))
         else:
-            writer = integer_writer(storage.dtype, count, storage.shift, with_curve)
-            curve = quick_curve(result.transfer if with_curve else "srgb")
-            args = ((*levels, *levels[:1] * spare), storage.largest, curve)
+            writer = integer_writer(storage.dtype, count, storage.shift)
+            args = (*levels, *levels[:1] * spare), storage.largest
             parts.append(Tiled(size, writer, inputs=inputs, args=args))
     return Stack(result, tuple(parts))

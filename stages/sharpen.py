@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, sqrt, store
 from isp.declaration import stage
 from isp.format import Format
@@ -31,6 +31,7 @@ def _row(lightness: Planes, y: int, x: int) -> tuple[Lanes, Lanes, Lanes]:
     return left + right + 2 * middle, least, greatest
 
 
+@in_place
 @wide_kernel
 def _sharpen(
     out: Planes,

@@ -34,6 +34,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], wide: bool = False) -> None:
         self._wide = wide
+        self.in_place = False
         self.function: FunctionType = getattr(function, "py_func", function)  # type: ignore[arg-type]
         self.__name__ = function.__name__
         self.__doc__ = function.__doc__
@@ -75,6 +76,15 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 def wide_kernel(function: Callable[..., Any]) -> Kernel:
     """A kernel that works for any `LANES`. In it, that is `widest_lanes()`."""
     return Kernel(function, wide=True)
+
+
+def in_place(compiled: Kernel) -> Kernel:
+    """Let the engine give a kernel the same memory for `out` as for its first input.
+
+    The kernel must read all that it needs at a place before it writes there.
+    """
+    compiled.in_place = True
+    return compiled
 
 
 def widest_lanes() -> int:

@@ -155,8 +155,11 @@ define(vector.read_clock, lambda: types.int64, _read_clock)
 
 
 def _copy_bytes(builder: Any, target: Any, source: Any, count: Any) -> None:
-    count = builder.select(builder.icmp_signed(">", count, INT64(0)), count, INT64(0))
-    cgutils.raw_memcpy(builder, target, source, count, 1)
+    """Atomic, so that LLVM makes no `memcpy` of it: a call would empty the hot loop's registers."""
+    target, source = (builder.bitcast(each, INT8.as_pointer()) for each in (target, source))
+    with cgutils.for_range(builder, count) as loop:
+        byte = builder.load_atomic(builder.gep(source, [loop.index]), "monotonic", 1)
+        builder.store(byte, builder.gep(target, [loop.index]))
 
 
 def _locate_stored(
@@ -200,6 +203,11 @@ def byte_reader(reader: ByteReader) -> Any:
     return intrinsic(lambda typing, plane, y, offset: (result(plane, y, offset), emit))
 
 
+def _length(value: Any) -> int:
+    """Of a vector, in bytes."""
+    return int(value.type.count * value.type.element.width // 8)
+
+
 def _pick(builder: Any, vectors: list[Any], order: Sequence[int]) -> Any:
     """Bytes from vectors laid end to end, moved in the largest pieces that the order allows."""
     size = next(
@@ -211,7 +219,7 @@ def _pick(builder: Any, vectors: list[Any], order: Sequence[int]) -> Any:
             for at, index in enumerate(order)
         )
     )
-    length = vectors[0].type.count * vectors[0].type.element.width // 8
+    length = _length(vectors[0])
     parts = [
         builder.bitcast(each, ir.VectorType(ir.IntType(8 * size), length // size))
         for each in vectors
@@ -231,6 +239,19 @@ def _pick(builder: Any, vectors: list[Any], order: Sequence[int]) -> Any:
     return shuffle(builder, picked, picked, range(len(wanted)))
 
 
+def _pieces(builder: Any, vectors: list[Any], order: Sequence[int]) -> dict[int, Any]:
+    """What to store, by its distance from the start. A piece may run on past the ordered bytes."""
+    step = _length(vectors[0])
+    if (step, len(order)) == (32, 24):
+        # Moving bytes between the halves of an AVX2 register is slow, so each is stored alone.
+        both = _pick(builder, vectors, [*order[:12], *order[8:12], *order[12:], *order[20:]])
+        half = both.type.count // 2
+        return {
+            12 * n: shuffle(builder, both, both, range(n * half, (n + 1) * half)) for n in (0, 1)
+        }
+    return {at: _pick(builder, vectors, order[at : at + step]) for at in range(0, len(order), step)}
+
+
 @cache
 def byte_writer(writer: ByteWriter) -> Any:
     """The intrinsic that a `ByteWriter` stands for."""
@@ -239,10 +260,8 @@ def byte_writer(writer: ByteWriter) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, _ = _locate_stored(context, builder, signature, values, 0, True)
         vectors = cgutils.unpack_tuple(builder, values[4])
-        step = 4 * vectors[0].type.count
-        pieces = {
-            at: _pick(builder, vectors, order[at : at + step]) for at in range(0, len(order), step)
-        }
+        pieces = _pieces(builder, vectors, order)
+        reach = max(at + _length(piece) for at, piece in pieces.items())
 
         def put(target: Any) -> None:
             for at, piece in pieces.items():
@@ -250,15 +269,17 @@ def byte_writer(writer: ByteWriter) -> Any:
                 builder.store(piece, address, align=1)
 
         room = builder.sub(values[3], values[2])
-        with builder.if_else(builder.icmp_signed(">=", room, INT64(len(order))), True) as (
+        with builder.if_else(builder.icmp_signed(">=", room, INT64(reach)), True) as (
             fits,
             cut,
         ):
             with fits:
                 put(start)
             with cut:
-                put(spare := cgutils.alloca_once(builder, INT8, len(order)))
-                _copy_bytes(builder, start, spare, room)
+                put(spare := cgutils.alloca_once(builder, INT8, reach))
+                most = INT64(len(order))
+                count = builder.select(builder.icmp_signed("<", room, most), room, most)
+                _copy_bytes(builder, start, spare, count)
         return context.get_dummy_value()
 
     def typer(typing: Any, plane: Any, y: Any, offset: Any, end: Any, vectors: Any) -> Any:

@@ -240,7 +240,8 @@ class ByteReader:
 class ByteWriter:
     """`writer(plane, y, offset, end, vectors)` writes picked bytes, and none from `end` on.
 
-    `order` lists, for each byte written, its place among the bytes of all the vectors.
+    `order` lists, for each byte written, its place among the bytes of all the vectors. A few
+    bytes after those may be spoilt, so write a row from left to right.
     """
 
     order: tuple[int, ...]

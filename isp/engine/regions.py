@@ -52,12 +52,12 @@ def trace(operations: Sequence[Operation], sinks: Mapping[int, Boxes]) -> dict[i
         for read, boxes in zip(operation.reads, reads, strict=True):
             if read.plane is None and operations[read.producer].kind == "tile":
                 boxes = np.where(active[:, None, None], boxes, _NOTHING)
-                needed[read.producer] = _union(needed.get(read.producer, boxes), boxes)
-        footprints[index] = Footprint(active, computed, wanted, _union(wanted, computed), reads)
+                needed[read.producer] = union(needed.get(read.producer, boxes), boxes)
+        footprints[index] = Footprint(active, computed, wanted, union(wanted, computed), reads)
     return dict(reversed(footprints.items()))
 
 
-def _union(first: Boxes, second: Boxes) -> Boxes:
+def union(first: Boxes, second: Boxes) -> Boxes:
     union = np.maximum(first, second)
     union[..., 0] = np.minimum(first[..., 0], second[..., 0])
     return union

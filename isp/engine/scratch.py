@@ -8,17 +8,18 @@ import numpy as np
 from isp.compiler.kernels import Planes
 from isp.compiler.vector import SLACK
 from isp.engine.operations import Operation
-from isp.engine.regions import Footprint, extents
+from isp.engine.regions import Boxes, Footprint, extents, union
 
 LINE = 16  # float32 values in a cache line
 
 
 class Buffer(NamedTuple):
-    """All in float32 values."""
+    """Lengths are in float32 values."""
 
     start: int
     plane: int
     pitch: int
+    corners: Boxes | int = 0  # for each tile, the row and column of the frame at `start`
 
 
 def odd_lines(length: int) -> int:
@@ -37,28 +38,56 @@ def last_readers(operations: Sequence[Operation], members: Sequence[int]) -> dic
     return {read.producer: index for index in members for read in operations[index].reads}
 
 
+def hosts(operations: Sequence[Operation], members: Sequence[int]) -> dict[int, int]:
+    """For each operation that makes a tile, the one whose buffer it writes: most often itself."""
+    last_reader, found = last_readers(operations, members), dict[int, int]()
+    for index in members:
+        operation = operations[index]
+        if operation.kind != "tile":
+            continue
+        found[index] = index
+        if getattr(operation.kernel, "in_place", False):
+            first = operation.reads[0].producer
+            reads = [read for read in operation.reads if read.producer == first]
+            if (
+                first in found
+                and last_reader[first] == index
+                and operations[first].format.channels == operation.format.channels
+                and all(read.is_pointwise and read.offset == (0, 0) for read in reads)
+            ):
+                found[index] = found[first]
+    return found
+
+
 def arrange(
     operations: Sequence[Operation], footprints: Mapping[int, Footprint]
 ) -> tuple[dict[int, Buffer], int]:
     """Each buffer, and the length of them all. Space is used again as soon as it is free."""
     last_reader = last_readers(operations, list(footprints))
+    sharers: dict[int, list[int]] = {}
+    for index, host in hosts(operations, list(footprints)).items():
+        sharers.setdefault(host, []).append(index)
     buffers: dict[int, Buffer] = {}
     in_use: list[tuple[int, int, int]] = []  # start, end, last reader
     length = 0
-    for index, footprint in footprints.items():
-        if operations[index].kind != "tile":
-            continue
-        height, width = extents(footprint.held).max(axis=0).tolist()
+    for host, sharing in sharers.items():
+        held = footprints[host].held
+        for each in (footprints[index] for index in sharing[1:]):
+            held = np.where(each.active[:, None, None], union(held, each.held), held)
+        height, width = extents(held).max(axis=0).tolist()
         pitch = odd_lines(LINE + width + SLACK)  # the first line lets computed pixels be aligned
         plane = odd_lines(height * pitch)
-        size = operations[index].format.channels * plane
-        in_use = sorted(span for span in in_use if span[2] >= index)
+        size = operations[host].format.channels * plane
+        corners = held[..., 0].copy()
+        corners[:, 1] -= (corners[:, 1] - footprints[host].computed[:, 1, 0]) % LINE
+
+        in_use = sorted(span for span in in_use if span[2] >= host)
         start = 0
         for taken_start, taken_end, _ in in_use:
             if start + size <= taken_start:
                 break
             start = taken_end
-        in_use.append((start, start + size, last_reader[index]))
-        buffers[index] = Buffer(start, plane, pitch)
+        in_use.append((start, start + size, last_reader[sharing[-1]]))
+        buffers |= dict.fromkeys(sharing, Buffer(start, plane, pitch, corners))
         length = max(length, start + size)
     return buffers, length

@@ -12,7 +12,7 @@ from isp.compiler.vector import SLACK
 from isp.engine import copying
 from isp.engine.operations import FRAME, Operation, parameters_of
 from isp.engine.regions import Boxes, Footprint, extents
-from isp.engine.scratch import LINE, Buffer, arrange
+from isp.engine.scratch import Buffer, arrange
 from isp.errors import PipelineError
 from isp.steps import Function
 
@@ -119,12 +119,10 @@ class _Builder:
         self.table.entries.append(entry)
 
     def _window(self, index: int, boxes: Boxes, first_channel: int, channels: int) -> Kind:
-        top, left = boxes[:, 0, 0], boxes[:, 1, 0]
+        top, left = boxes[..., 0].T
         if index in self._buffers:
-            buffer, footprint = self._buffers[index], self._footprints[index]
-            held_left = footprint.held[:, 1, 0]
-            indent = (held_left - footprint.computed[:, 1, 0]) % LINE
-            top, left = top - footprint.held[:, 0, 0], left - held_left + indent
+            buffer = self._buffers[index]
+            top, left = (boxes[..., 0] - buffer.corners).T
             self.table.scratch_slots.append(len(self._columns))
         else:
             buffer = whole_buffer(self._operations[index])

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.compiler.kernels import widest_lanes
+from isp.compiler.vector import WIDE
 from isp.engine.operations import Operation
 from isp.engine.regions import Boxes, extents, trace
-from isp.engine.scratch import last_readers
+from isp.engine.scratch import hosts, last_readers
 from isp.errors import UsageError
 from isp.limits import MAX_TILES
 
 Shape = tuple[int, int]
 
 # A rough cost model, in units of one value computed.
-_CACHE_VALUES = (
-    140_000  # what stays in a core's own cache, with room for the frames passing through
-)
+_CACHE_VALUES = 140_000  # what stays in a core's own cache, beside the frames passing through
 _ROW_COST = 40  # starting a row of a tile
 _STORED_ROW_COST = 500  # starting a row of a frame, before the prefetcher has caught up
 _CALL_COST = 600
@@ -90,6 +90,7 @@ def choose(
 def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[np.float64]:
     footprints = trace(operations, sinks)
     last_reader = last_readers(operations, list(footprints))
+    host = hosts(operations, list(footprints))
     work = effort = peak = np.zeros(len(next(iter(sinks.values()))))
     live: dict[int, NDArray[np.int64]] = {}
     for index, footprint in footprints.items():
@@ -103,7 +104,11 @@ def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[n
             effort = effort + operation.effort * extents(footprint.reads[0]).prod(axis=1)
         live = {held: values for held, values in live.items() if last_reader[held] >= index}
         if operation.kind == "tile":
+            if host[index] != index:
+                del live[operation.reads[0].producer]
             live[index] = channels * extents(footprint.held).prod(axis=1)
         peak = np.maximum(peak, sum(live.values()))
     overflow = np.log2(np.maximum(peak / _CACHE_VALUES, 1))
-    return np.asarray(effort + work * (1 + 0.06 * overflow + 0.02 * overflow**2))
+    # Narrower vectors ask less of the memory.
+    slowdown = (0.06 * overflow + 0.02 * overflow**2) * widest_lanes() / WIDE
+    return np.asarray(effort + work * (1 + slowdown))

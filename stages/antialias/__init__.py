@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, load, store
 from isp.declaration import stage
 from isp.format import Format
@@ -18,6 +18,7 @@ Mode = Literal["edges", "lines", "level_curve", "perona_malik"]
 _NO_BETA = 1e-6  # in levels: every gradient counts as an edge, and zero is never divided by
 
 
+@in_place
 @wide_kernel
 def _with_new_luma(out: Planes, rgb: Planes, old: Planes, new: Planes) -> None:
     """Adding the same to each channel leaves both colour differences as they were."""

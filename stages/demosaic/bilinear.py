@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from isp.cfa import Pattern
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, splat, store
-from isp.stages._sites import next_phase, site_table
+from isp.stages._sites import repeat_of, site_table
 from isp.stages.demosaic._linear import store_row
 from isp.stages.demosaic._method import any_pattern, as_rggb, colors_of
 from isp.steps import Source, Tiled, format_of
@@ -30,17 +30,18 @@ def _bayer(out: Planes, mosaic: Planes) -> None:
 @wide_kernel
 def _any(out: Planes, mosaic: Planes, weights: NDArray[np.float32]) -> None:
     """`weights` goes by channel, row phase, the tap's row and column, and column phase."""
+    repeat = repeat_of(weights)
     for channel in range(out.shape[0]):
         for y in range(out.shape[1]):
-            row, phase = y % weights.shape[1], 0
-            for x in range(0, out.shape[2], LANES):
-                total = splat(0)
-                for down in range(weights.shape[2]):
-                    for across in range(weights.shape[3]):
-                        weight = load(weights, channel, row, down, across, phase)
-                        total += load(mosaic, 0, y + down, x + across) * weight
-                store(out, channel, y, x, total)
-                phase = next_phase(phase, weights)
+            row = y % weights.shape[1]
+            for start in range(0, repeat, LANES):
+                for x in range(start, out.shape[2], repeat):
+                    total = splat(0)
+                    for down in range(weights.shape[2]):
+                        for across in range(weights.shape[3]):
+                            weight = load(weights, channel, row, down, across, start)
+                            total += load(mosaic, 0, y + down, x + across) * weight
+                    store(out, channel, y, x, total)
 
 
 @cache

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import (
     LANES,
     Lanes,
@@ -46,6 +46,7 @@ def _unevened(value: Lanes, toe: float) -> Lanes:
     return value * (abs(value) + (toe + toe)) if toe > 0 else value
 
 
+@in_place
 @wide_kernel
 def _to_opponents(out: Planes, rgb: Planes, toe: float) -> None:
     for y in range(out.shape[1]):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.color.spaces import SPACES, conversion
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, select, store
 from isp.stages._mixing import mixed
 from isp.stages.tone._curve import Curve, curve_for, curved
@@ -23,6 +23,7 @@ _HUGE = 1e9
 _BRIGHTEST = 1e5  # beyond this, the curve would overflow
 
 
+@in_place
 @wide_kernel
 def _expose(out: Planes, source: Planes, gain: float) -> None:
     for channel in range(out.shape[0]):
@@ -31,6 +32,7 @@ def _expose(out: Planes, source: Planes, gain: float) -> None:
                 store(out, channel, y, x, load(source, channel, y, x) * gain)
 
 
+@in_place
 @wide_kernel
 def _tone(
     out: Planes,

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.cfa import Pattern
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import (
     LANES,
     Lanes,
@@ -28,7 +28,7 @@ from isp.compiler.vector import (
     store,
 )
 from isp.stages._math import clamp
-from isp.stages._sites import by_site, next_phase, site_table
+from isp.stages._sites import by_site, repeat_of, site_table
 from isp.stages.white_balance._gains import Gains, color_count
 from isp.steps import Derived, Measure, Source, Tiled, format_of
 
@@ -42,16 +42,16 @@ _DOUBTED, _CLIPPED = 0.88, 0.98
 _FARTHEST = 3  # patterns whose colours lie farther apart are clipped instead
 
 
+@in_place
 @wide_kernel
 def _balance(out: Planes, source: Planes, gains: Table, weakest: float, white: float) -> None:
-    ceiling = weakest * white
+    ceiling, repeat = weakest * white, repeat_of(gains)
     for channel in range(out.shape[0]):
         for y in range(out.shape[1]):
-            row, phase = y % gains.shape[1], 0
-            for x in range(0, out.shape[2], LANES):
-                scaled = load(source, channel, y, x) * load(gains, channel, row, phase)
-                store(out, channel, y, x, minimum(scaled, ceiling))
-                phase = next_phase(phase, gains)
+            for start in range(0, repeat, LANES):
+                gain = load(gains, channel, y % gains.shape[1], start)
+                for x in range(start, out.shape[2], repeat):
+                    store(out, channel, y, x, minimum(load(source, channel, y, x) * gain, ceiling))
 
 
 def _doubt(level: Lanes, white: float) -> Lanes:
@@ -85,24 +85,28 @@ def _rebuild_planes(out: Planes, source: Planes, gains: Table, white: float) -> 
 @wide_kernel
 def _rebuild_mosaic(out: Planes, source: Planes, masks: Table, gains: Table, white: float) -> None:
     """The other colours come from their brightest neighbours: a mean would leave pink edges."""
-    side = masks.shape[2]
+    side, repeat = masks.shape[2], repeat_of(gains)
     reach = side // 2
     for y in range(out.shape[1]):
-        row, phase = y % gains.shape[1], 0
-        for x in range(0, out.shape[2], LANES):
-            level, gain = load(source, 0, y + reach, x + reach), load(gains, 0, row, phase)
-            value = level * gain
-            if any_lane(level > splat(white) * _DOUBTED):
-                one = other = splat(0)
-                for down in range(side):
-                    for across in range(side):
-                        near = load(source, 0, y + down, x + across)
-                        one = maximum(near * load(masks, 0, row, down, across, phase), one)
-                        other = maximum(near * load(masks, 1, row, down, across, phase), other)
-                by_color = gain, load(gains, 1, row, phase), load(gains, 2, row, phase)
-                value = _rebuilt((level, one, other), by_color, white)
-            store(out, 0, y, x, value)
-            phase = next_phase(phase, gains)
+        row = y % gains.shape[1]
+        for start in range(0, repeat, LANES):
+            by_color = (
+                load(gains, 0, row, start),
+                load(gains, 1, row, start),
+                load(gains, 2, row, start),
+            )
+            for x in range(start, out.shape[2], repeat):
+                level = load(source, 0, y + reach, x + reach)
+                value = level * by_color[0]
+                if any_lane(level > splat(white) * _DOUBTED):
+                    one = other = splat(0)
+                    for down in range(side):
+                        for across in range(side):
+                            near = load(source, 0, y + down, x + across)
+                            one = maximum(near * load(masks, 0, row, down, across, start), one)
+                            other = maximum(near * load(masks, 1, row, down, across, start), other)
+                    value = _rebuilt((level, one, other), by_color, white)
+                store(out, 0, y, x, value)
 
 
 @lru_cache(maxsize=16)
