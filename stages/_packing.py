@@ -14,12 +14,12 @@ from isp.compiler.vector import (
     ByteWriter,
     load,
     maximum,
-    minimum,
     splat,
     to_bits,
     to_integers,
 )
 from isp.region import Region
+from isp.stages._math import lesser
 from isp.stages._transfer import QuickCurve, encode_quickly
 
 ELEMENTS = 4
@@ -61,7 +61,7 @@ def integer_writer(dtype: str, count: int, shift: int) -> Kernel:
                 for element in range(count):
                     zero, length = levels[element]
                     level = load(planes[element], 0, y, x) * length + (splat(zero) + 0.5)
-                    sample = to_integers(minimum(maximum(level, 0.0), largest))
+                    sample = to_integers(lesser(maximum(level, 0.0), largest))
                     word, byte = divmod(element * size, 4)
                     if word == 0:
                         low |= sample << (8 * byte + shift)

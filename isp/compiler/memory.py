@@ -155,11 +155,8 @@ define(vector.read_clock, lambda: types.int64, _read_clock)
 
 
 def _copy_bytes(builder: Any, target: Any, source: Any, count: Any) -> None:
-    """Atomic, so that LLVM makes no `memcpy` of it: a call would empty the hot loop's registers."""
-    target, source = (builder.bitcast(each, INT8.as_pointer()) for each in (target, source))
-    with cgutils.for_range(builder, count) as loop:
-        byte = builder.load_atomic(builder.gep(source, [loop.index]), "monotonic", 1)
-        builder.store(byte, builder.gep(target, [loop.index]))
+    count = builder.select(builder.icmp_signed(">", count, INT64(0)), count, INT64(0))
+    cgutils.raw_memcpy(builder, target, source, count, 1)
 
 
 def _locate_stored(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, splat, store
 from isp.region import Region
 from isp.stages._math import clamp
@@ -49,13 +49,20 @@ def _variation(
         for y in range(out.shape[1]):
             first = starts[place.top + y] - sharp_place.top
             end = starts[place.top + y + 1] - sharp_place.top
+            # Doubling needs only the first sweep. Each further row of the result takes another.
+            second, last = min(first + 1, end - 1), end - 1
             for x in range(0, out.shape[2], LANES):
-                last, total = load(source, channel, y + 1, x), splat(0)
-                for row in range(first, end):
-                    value = load(sharp, channel, row, x)
-                    total += abs(value - last)
-                    last = value
-                store(out, channel, y, x, total + abs(load(source, channel, y + 2, x) - last))
+                before, after = load(source, channel, y + 1, x), load(source, channel, y + 2, x)
+                total = abs(after - before)
+                if first < end:
+                    entered = load(sharp, channel, first, x)
+                    total = abs(entered - before) + abs(load(sharp, channel, second, x) - entered)
+                    total += abs(after - load(sharp, channel, last, x))
+                store(out, channel, y, x, total)
+            for row in range(second, last):
+                for x in range(0, out.shape[2], LANES):
+                    total = load(out, channel, y, x) + _step(sharp, channel, row, x)
+                    store(out, channel, y, x, total)
 
 
 def _step(source: Planes, channel: int, y: int, x: int) -> Lanes:
@@ -80,13 +87,15 @@ def _smooth_share(out: Planes, source: Planes, variation: Planes, low: float, hi
                     store(out, channel, y + second, x, clamp(share, 0.0, 1.0))
 
 
+@in_place
 @wide_kernel
 def _blend(
     out: Planes,
-    shares: Planes,
     sharp: Planes,
+    shares: Planes,
     smooth: Planes,
     place: Region,
+    sharp_place: Region,
     shares_place: Region,
     nearest: Indices,
 ) -> None:
@@ -116,7 +125,7 @@ def _down(source: Source, axis: Axis, pair: Pair) -> Tiled:
     )
     nearest = np.clip(np.floor(axis.centres + 0.5), 0, axis.source_size - 1).astype(np.int64)
     own_share = Input(shares, region=Window(True, nearest.tobytes(), 1))
-    return Tiled(sharp.format, _blend, inputs=(own_share, sharp, smooth), args=(nearest,))
+    return Tiled(sharp.format, _blend, inputs=(sharp, own_share, smooth), args=(nearest,))
 
 
 def combined(source: Source, axes: Axes, pair: Pair) -> Source:
