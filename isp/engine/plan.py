@@ -86,7 +86,7 @@ class Plan:
             else:
                 groups.append(([sink], shape, cost))
         return [
-            self._pass(tiling.cut(self.operations, members, self._schedule.tile or shape))
+            self._pass(tiling.cut(self.operations, members, self._schedule.tile or shape, threads))
             for members, shape, _ in groups
         ]
 

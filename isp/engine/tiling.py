@@ -42,7 +42,9 @@ def _place(operations: Sequence[Operation], sinks: Sequence[int], boxes: Boxes) 
     return placed
 
 
-def cut(operations: Sequence[Operation], sinks: Sequence[int], shape: Shape) -> dict[int, Boxes]:
+def cut(
+    operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int
+) -> dict[int, Boxes]:
     """Cover every sink with one grid of tiles."""
     height, width = _size(operations[sinks[0]])
     if -(-height // shape[0]) * -(-width // shape[1]) > MAX_TILES:
@@ -50,6 +52,9 @@ def cut(operations: Sequence[Operation], sinks: Sequence[int], shape: Shape) -> 
             f"tiles of {shape} cut {width}x{height} into more than {MAX_TILES:,}; use larger ones"
         )
     corners = np.mgrid[0 : height : shape[0], 0 : width : shape[1]].reshape(2, -1).T
+    # Threads start far apart. Side by side, each would clear the same fresh pages of the output.
+    share = -(-len(corners) // threads)
+    corners = corners[np.argsort(np.arange(len(corners)) % share, kind="stable")]
     return _place(operations, sinks, np.stack([corners, corners + np.array(shape)], axis=-1))
 
 

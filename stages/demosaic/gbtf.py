@@ -5,11 +5,11 @@ interpolation", ICIP 2010. A difference here is always green less red or blue.
 """
 
 from isp.compiler.kernels import Planes, wide_kernel
-from isp.compiler.vector import LANES, Lanes, load, splat, store
+from isp.compiler.vector import LANES, Lanes, load, store
 from isp.stages.demosaic._differences import directional_differences, fill_from_four, sharp_opposite
 from isp.stages.demosaic._halves import at, half_step, split
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source, channels
+from isp.steps import Input, Source, Tiled, channels, format_of
 
 _TAPS = (0.34, 0.33, 0.20, 0.09, 0.04)  # of a one-sided mean, from the pixel outward
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -18,29 +18,47 @@ _FLAT = 1e-10  # keeps the weights finite where there is no gradient
 
 @wide_kernel
 def _gradient_columns(out: Planes, horizontal: Planes, vertical: Planes) -> None:
-    """Each direction's gradient, summed over five rows: downward, so that each is taken once."""
-    for column in range(2):
-        for x in range(0, out.shape[2], LANES):
-            across = down = (splat(0), splat(0), splat(0), splat(0))
-            for y in range(-4, out.shape[1]):
-                across_sum, across = _slide(across, _across(horizontal, y + 4, x, column))
-                down_sum, down = _slide(down, _down(vertical, y + 4, x, column))
-                if y >= 0:
-                    store(out, column, y, x, across_sum)
-                    store(out, 2 + column, y, x, down_sum)
+    """Each direction's gradient, summed over five rows. Four such sums share eight rows."""
+    for y in range(0, out.shape[1], 4):
+        for column in range(2):
+            for x in range(0, out.shape[2], LANES):
+                upper, lower = (
+                    _across(horizontal, y, x, column),
+                    _across(horizontal, y + 4, x, column),
+                )
+                _store_sums(out, column, y, x, upper, lower)
+            for x in range(0, out.shape[2], LANES):
+                upper, lower = _down(vertical, y, x, column), _down(vertical, y + 4, x, column)
+                _store_sums(out, 2 + column, y, x, upper, lower)
 
 
-def _slide(last: _Four, new: Lanes) -> tuple[Lanes, _Four]:
-    """The sum of the last four values and a new one, and the last four from now on."""
-    return last[0] + last[1] + last[2] + last[3] + new, (last[1], last[2], last[3], new)
+def _store_sums(out: Planes, plane: int, y: int, x: int, upper: _Four, lower: _Four) -> None:
+    middle = upper[3] + lower[0]
+    above, below = upper[1] + upper[2] + middle, middle + (lower[1] + lower[2])
+    store(out, plane, y, x, upper[0] + above)
+    store(out, plane, y + 1, x, above + lower[1])
+    store(out, plane, y + 2, x, upper[2] + below)
+    store(out, plane, y + 3, x, below + lower[3])
 
 
-def _across(differences: Planes, y: int, x: int, column: int) -> Lanes:
-    return abs(at(differences, y, x, column + 1) - at(differences, y, x, column + 3))
+def _across(differences: Planes, y: int, x: int, column: int) -> _Four:
+    """In four rows, from `y` down."""
+    left, right = column + 1, column + 3
+    return (
+        abs(at(differences, y, x, left) - at(differences, y, x, right)),
+        abs(at(differences, y + 1, x, left) - at(differences, y + 1, x, right)),
+        abs(at(differences, y + 2, x, left) - at(differences, y + 2, x, right)),
+        abs(at(differences, y + 3, x, left) - at(differences, y + 3, x, right)),
+    )
 
 
-def _down(differences: Planes, y: int, x: int, column: int) -> Lanes:
-    return abs(load(differences, column, y, x) - load(differences, column, y + 2, x))
+def _down(differences: Planes, y: int, x: int, column: int) -> _Four:
+    return (
+        abs(load(differences, column, y, x) - load(differences, column, y + 2, x)),
+        abs(load(differences, column, y + 1, x) - load(differences, column, y + 3, x)),
+        abs(load(differences, column, y + 2, x) - load(differences, column, y + 4, x)),
+        abs(load(differences, column, y + 3, x) - load(differences, column, y + 5, x)),
+    )
 
 
 def _window_weight(sums: Planes, y: int, x: int) -> Lanes:
@@ -82,9 +100,8 @@ def _own_difference(
 
 def blend_sides(horizontal: Source, vertical: Source, taps: tuple[float, ...]) -> Source:
     """The own differences, from those along rows and columns and a one-sided mean's five taps."""
-    sums = half_step(
-        _gradient_columns, 4, Input(horizontal, halo=(2, 1)), Input(vertical, halo=(3, 0))
-    )
+    reads = Input(horizontal, halo=(2, 1)), Input(vertical, halo=(3, 0))
+    sums = Tiled(format_of(horizontal).data(4), _gradient_columns, inputs=reads, align=(4, 1))
     weights = half_step(
         _weights, 2, *(Input(channels(sums, first, 2), halo=(0, 1)) for first in (0, 2))
     )

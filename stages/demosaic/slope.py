@@ -19,9 +19,7 @@ _STEEPEST = 1.5
 class Constants(NamedTuple):
     """Fitted by tools/fit_slope.py."""
 
-    curvature: float = (
-        0.183  # of the sampled colour, added to the other; Hamilton and Adams have 1/4
-    )
+    curvature: float = 0.183  # of one colour, added to the other; Hamilton and Adams have 1/4
     contrast: float = 0.197  # the share of the mosaic's own gradient in a direction's roughness
     flat: float = 1.4e-6  # keeps the weights finite where nothing is rough
     near_tap: float = 0.142  # of a one-sided mean
@@ -48,36 +46,33 @@ def _roughness(
     return abs(change) + abs(near) * fit.contrast
 
 
-def _threes(
-    halves: Planes, y: int, x: int, down: int, right: int, fit: Constants
-) -> tuple[Lanes, Lanes]:
-    """The roughness of three pixels of a row, around its even columns and around its odd ones."""
-    before = _roughness(halves, y + 3, x, 3, down, right, fit)
-    even = _roughness(halves, y + 3, x, 4, down, right, fit)
-    odd = _roughness(halves, y + 3, x, 5, down, right, fit)
-    after = _roughness(halves, y + 3, x, 6, down, right, fit)
-    return before + (even + odd), (even + odd) + after
+@wide_kernel
+def _roughnesses(out: Planes, halves: Planes, fit: Constants) -> None:
+    """At every pixel: along rows in the first two planes, and along columns in the last two."""
+    for y in range(out.shape[1]):
+        for x in range(0, out.shape[2], LANES):
+            for column in range(2):
+                store(out, column, y, x, _roughness(halves, y + 3, x, column + 4, 0, 1, fit))
+                store(out, 2 + column, y, x, _roughness(halves, y + 3, x, column + 4, 1, 0, fit))
 
 
-def _weigh(out: Planes, halves: Planes, x: int, down: int, right: int, fit: Constants) -> None:
-    """One direction, down one strip of columns, so that each row's sums are made once."""
-    first = second = splat(0), splat(0)
-    for y in range(-2, out.shape[1], 2):
-        third = _threes(halves, y + 2, x, down, right, fit)
-        fourth = _threes(halves, y + 3, x, down, right, fit)
-        if y >= 0:
-            at_red, at_blue = first[0] + second[0] + third[0], second[1] + third[1] + fourth[1]
-            store(out, down, y, x, 1.0 / (at_red * at_red + fit.flat))
-            store(out, down, y + 1, x, 1.0 / (at_blue * at_blue + fit.flat))
-        first, second = third, fourth
+def _threes(roughness: Planes, y: int, x: int) -> tuple[Lanes, Lanes]:
+    """Sums of three pixels of a row, around its even columns and around its odd ones."""
+    both = at(roughness, y, x, 2) + at(roughness, y, x, 3)
+    return at(roughness, y, x, 1) + both, both + at(roughness, y, x, 4)
 
 
 @wide_kernel
-def _weights(out: Planes, halves: Planes, fit: Constants) -> None:
+def _weights(out: Planes, along_rows: Planes, along_columns: Planes, flat: float) -> None:
     """The row's and the column's, from the 3x3 window around each red or blue site."""
-    for x in range(0, out.shape[2], LANES):
-        _weigh(out, halves, x, 0, 1, fit)
-        _weigh(out, halves, x, 1, 0, fit)
+    for y in range(0, out.shape[1], 2):
+        for plane, roughness in enumerate((along_rows, along_columns)):
+            for x in range(0, out.shape[2], LANES):
+                red_row, blue_row = _threes(roughness, y + 1, x), _threes(roughness, y + 2, x)
+                at_red = _threes(roughness, y, x)[0] + red_row[0] + blue_row[0]
+                at_blue = red_row[1] + blue_row[1] + _threes(roughness, y + 3, x)[1]
+                store(out, plane, y, x, 1.0 / (at_red * at_red + flat))
+                store(out, plane, y + 1, x, 1.0 / (at_blue * at_blue + flat))
 
 
 def _difference(
@@ -192,7 +187,9 @@ def _colors(out: Planes, halves: Planes, mended: Planes, lines: Planes, is_linea
 @bayer_only
 def slope(mosaic: Source, *, fit: Constants = Constants()) -> Source:  # noqa: B008
     halves = split(mosaic)
-    weights = half_step(_weights, 2, Input(halves, halo=(4, 2)), args=(fit,))
+    roughness = half_step(_roughnesses, 4, Input(halves, halo=(3, 2)), args=(fit,))
+    directions = (Input(channels(roughness, first, 2), halo=1) for first in (0, 2))
+    weights = half_step(_weights, 2, *directions, args=(fit.flat,))
     green = half_step(
         _first_green, 1, Input(halves, halo=(4, 2)), Input(weights, halo=(2, 1)), args=(fit,)
     )
