@@ -1,6 +1,7 @@
 """Colour filter arrays of any period."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,3 +94,9 @@ class Pattern:
         if self.is_bayer:
             return "".join(self.rows)
         return "/".join(self.rows) + "/" * (len(self.rows) == 1)
+
+
+def mosaic_of(picture: NDArray[Any], pattern: Pattern | str) -> NDArray[Any]:
+    """What a sensor keeps of a picture, whose last axis has the pattern's colours."""
+    sites = Pattern.parse(pattern).channels((picture.shape[0], picture.shape[1]))
+    return np.take_along_axis(picture, sites[..., None], axis=2)[..., 0]

@@ -2,8 +2,6 @@
 
 import difflib
 from collections.abc import Iterable
-from importlib import import_module
-from types import ModuleType
 
 
 class IspError(Exception):
@@ -48,25 +46,3 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
         return f"{problem}; there are none"
     names = list(by_folded.values())
     return f"{problem}; choose from {', '.join(names[:30])}{', ...' * (len(names) > 30)}"
-
-
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise IspError(
-            f"{purpose} needs the '{extra}' extra ({error}); "
-            f'in isp\'s folder, run: pip install ".[{extra}]"'
-        ) from error
-
-
-def import_opencv(purpose: str) -> ModuleType:
-    """Import `cv2`, which fails on machines without libGL, or say how to get it."""
-    try:
-        return import_module("cv2")
-    except ImportError as error:
-        raise IspError(
-            f"{purpose} needs OpenCV, which cannot be imported ({error}); "
-            "install libGL, or run: pip install opencv-python-headless"
-        ) from error

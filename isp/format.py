@@ -47,9 +47,10 @@ class Format:
     crop: Region | None = None  # what the file asks to show, until `crop` has done it
     orientation: int = 1  # the Exif code still to be applied
     pixel_aspect: float = 1.0  # a pixel's width over its height
-    moved: bool = False  # cropped or turned, so no longer in the sensor's coordinates
     storage: PixelFormat | None = None  # the layout in memory; None inside a graph
-    source_storage: PixelFormat | None = None  # what `decode` read
+    # For the built-in stages, and free to change:
+    _source_storage: PixelFormat | None = None  # what `decode` read
+    _moved: bool = False  # cropped or turned, so no longer in the sensor's coordinates
 
     def replace(self, **changes: Any) -> "Format":
         """A copy with some fields changed."""
@@ -92,3 +93,12 @@ class Format:
         elif self.model == "rgb" and self.primaries != self.transfer:
             words.append(self.primaries)
         return " ".join([*words, self.transfer])
+
+
+def color_count(format: Format) -> int:
+    return len(format.cfa.colors) if format.cfa else format.channels
+
+
+def shown_area(format: Format) -> Region:
+    """What the file asks to show."""
+    return format.crop or Region(0, 0, format.height, format.width)

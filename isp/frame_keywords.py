@@ -9,7 +9,7 @@ from isp.cfa import Pattern
 from isp.color.transfer import TRANSFERS
 from isp.errors import UsageError, unknown
 from isp.format import Format, Matrix, Range, Siting
-from isp.metadata import Metadata
+from isp.metadata import Metadata, as_rows
 from isp.pixel_formats import PixelFormat
 
 _SYNONYMS = {
@@ -142,10 +142,6 @@ def _number(name: str, value: Any) -> float:
     return float(array.item())
 
 
-def _rows(array: NDArray[np.float64]) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, array.tolist()))
-
-
 def _black(
     black: Any, pattern: Pattern | None, storage: PixelFormat
 ) -> tuple[tuple[float, ...], ...]:
@@ -158,7 +154,7 @@ def _black(
         raise UsageError(
             f"black is one number, or one for each {each} ({rows * columns}), not {levels.size}"
         )
-    return _rows(levels.reshape(rows, columns))
+    return as_rows(levels.reshape(rows, columns))
 
 
 def _white(white: Any, black: float, storage: PixelFormat) -> float | None:
@@ -187,4 +183,4 @@ def _camera_matrix(matrix: Any, colors: str) -> tuple[tuple[float, ...], ...]:
             f"camera_matrix has 3 rows of {len(colors)}, from {colors} to sRGB, "
             f"not the shape {values.shape}"
         )
-    return _rows(values.reshape(shape))
+    return as_rows(values.reshape(shape))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from isp.camera_profile import layout_of
 from isp.errors import InputError
+from isp.file_stamp import Stamp, file_stamp
 from isp.format import Format
 
 VERSION = 1
@@ -35,8 +36,7 @@ def read_master(path: str | os.PathLike[str], kind: Kind, format: Format) -> Mas
     """The master frame at `path`, which must suit this format."""
     shape = format.channels, format.height, format.width
     try:
-        status = os.stat(path)
-        master = _load(os.path.abspath(path), shape, (status.st_mtime_ns, status.st_size))
+        master = _load(os.path.abspath(path), shape, file_stamp(path))
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
     except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, TypeError, ValueError):
@@ -55,7 +55,7 @@ def read_master(path: str | os.PathLike[str], kind: Kind, format: Format) -> Mas
 
 
 @lru_cache(maxsize=2)  # a stage is built again whenever the levels of a frame change
-def _load(path: str, shape: tuple[int, int, int], stamp: tuple[int, int]) -> MasterFrame:
+def _load(path: str, shape: tuple[int, int, int], stamp: Stamp) -> MasterFrame:
     with zipfile.ZipFile(path) as archive:
         version = int(_member(archive, "version"))
         if version > VERSION:

@@ -76,20 +76,21 @@ class Metadata:
     gains: tuple[float, ...] | None = None  # as shot, in the order of the pattern's colours
     camera_matrix: ColorMatrix | None = None  # balanced camera colours to linear sRGB
     baseline_exposure: float = 0.0  # stops that the file asks for
-    calibration: Calibration | None = None  # for a balance other than the one shot
     # For each colour, (S, O): the variance at a decoded, unbalanced level x is S * x + O.
     noise_profile: tuple[tuple[float, float], ...] | None = None
-    gain_maps: tuple[GainMap, ...] = ()
-    warp: Warp | None = None
-    # Loads the camera's own rendering: small 8-bit sRGB, not yet oriented; None if there is none.
-    preview: Callable[[], NDArray[np.uint8] | None] | None = None
-    dark_subtracted: bool = False  # a dark frame has settled the black level
-    shading_corrected: bool = False  # so that lens shading is not undone twice
     timestamp: float | None = None  # seconds, on the source's clock
     captured: float | None = None  # `time.monotonic()` when a live frame arrived
     name: str | None = None  # the file or source, for messages
     exif: Mapping[str, Any] = field(default_factory=dict)  # by Exif tag name
     pipeline: str | None = None  # the YAML that made this frame
+    # For the built-in stages, and free to change:
+    _calibration: Calibration | None = None  # for a balance other than the one shot
+    _gain_maps: tuple[GainMap, ...] = ()
+    _warp: Warp | None = None
+    # Loads the camera's own rendering: small 8-bit sRGB, not yet oriented; None if there is none.
+    _preview: Callable[[], NDArray[np.uint8] | None] | None = None
+    _dark_subtracted: bool = False  # a dark frame has settled the black level
+    _shading_corrected: bool = False  # so that lens shading is not undone twice
 
     def replace(self, **changes: Any) -> "Metadata":
         """A copy with some fields changed."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from isp.config import loader
-from isp.config.description import Description, Node
+from isp.config.description import Description
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
 from isp.errors import UsageError
@@ -17,10 +17,10 @@ from isp.format import Format
 from isp.frame import Frame
 from isp.limits import MAX_THREADS
 from isp.metadata import Metadata
-from isp.registry import find_stage
 from isp.runtime.runner import Runner
 
 if TYPE_CHECKING:
+    from isp.io.sink import Sink
     from isp.streaming import Pictures
 
 
@@ -38,7 +38,7 @@ class Pipeline:
         threads: int | None = None,
         tile: tuple[int, int] | None = None,
     ) -> None:
-        self._description = pipeline if isinstance(pipeline, Description) else loader.load(pipeline)
+        self._description = loader.load(pipeline)
         self._schedule = Schedule(Pool(_checked_threads(threads)), _checked_tile(tile))
         self._last_input: tuple[Format, Metadata] | None = None
         self._start()
@@ -132,25 +132,6 @@ class Pipeline:
         """The pipeline as it is set now, as the text of a pipeline file."""
         return self._description.yaml
 
-    def _encode_as(self, pixel_format: str) -> None:
-        """Give the first output the format that a sink needs, unless the user chose one."""
-        description = self._description
-        first, *rest = description.outputs
-        node = description.by_id[first]
-        if node.stage.name != "encode":
-            id = "encode" if "encode" not in description.by_id else f"{first}_encode"
-            node = Node(id, find_stage("encode", built_in=True), (first,))
-            description = Description((*description.nodes, node), (id, *rest))
-        if "format" not in node.values or "format" in node.preset_values:
-            node = node.with_value("format", pixel_format, from_preset=True)
-            self._description = description.with_node(node)
-
-    def _output_format(self, frame: Frame) -> Format:
-        """The format that `process` would give, without moving a pixel."""
-        first = self._description.outputs[0]
-        walk = self._runner.walk(self._description, frame, [first], ())
-        return walk.built[walk.outputs[first]].format
-
     def _check_bounds(self) -> "Pipeline":
         """Run from now on with bounds checks, and with unwritten pixels poisoned."""
         self._schedule = replace(self._schedule, checked=True)
@@ -169,9 +150,27 @@ class Pipeline:
         return f"<Pipeline {', '.join(self._description.by_id)}>"
 
 
+def description_of(pipeline: Pipeline) -> Description:
+    """For our own commands, which run variants of it on a `Runner`."""
+    return pipeline._description
+
+
+def schedule_of(pipeline: Pipeline) -> Schedule:
+    """The same count of threads and the same tile, on a pool of its own."""
+    return replace(pipeline._schedule, pool=Pool(pipeline._schedule.pool.threads))
+
+
+def suit_sink(pipeline: Pipeline, frame: Frame, sink: "Sink") -> None:
+    """Have the pipeline give the format that the sink needs, unless the user chose one."""
+    from isp.io.sinks import suited
+
+    pipeline._description = suited(pipeline._description, pipeline._runner, frame, sink)
+
+
 def _from_yaml(text: str, threads: int, tile: tuple[int, int] | None) -> Pipeline:
-    description: Any = loader.load_text(text)
-    return Pipeline(description, threads=threads, tile=tile)
+    pipeline = Pipeline(["decode"], threads=threads, tile=tile)
+    pipeline._description = loader.load_text(text)
+    return pipeline
 
 
 def _checked_threads(threads: int | None) -> int | None:

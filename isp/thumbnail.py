@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.color.transfer import TRANSFERS
+from isp.color.yuv import yuv_to_rgb
 from isp.format import Format
 from isp.metadata import Metadata
-from isp.pixel_formats import PixelFormat
 from isp.pixel_formats.samples import channels
 
 _LONGEST_SIDE = 640
-_RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 
 
 def thumbnail_png(format: Format, planes: tuple[NDArray[Any], ...], metadata: Metadata) -> bytes:
@@ -42,19 +41,3 @@ def thumbnail_png(format: Format, planes: tuple[NDArray[Any], ...], metadata: Me
     encoded = io.BytesIO()
     Image.fromarray(pixels if storage.channels == 3 else pixels[..., 0]).save(encoded, "PNG")
     return encoded.getvalue()
-
-
-def yuv_to_rgb(yuv: NDArray[Any], format: Format, storage: PixelFormat) -> NDArray[Any]:
-    """RGB from 0 to 1 for stored YUV values, channels last."""
-    if not storage.is_float:
-        unit = 2 ** (storage.depth - 8)
-        if format.range == "full":
-            yuv = (yuv - (0, 128 * unit, 128 * unit)) / storage.largest
-        else:
-            yuv = (yuv / unit - (16, 128, 128)) / (219, 224, 224)
-    red_weight, blue_weight = _RED_AND_BLUE[format.matrix or "bt709"]
-    luma = yuv[..., 0]
-    red = luma + 2 * (1 - red_weight) * yuv[..., 2]
-    blue = luma + 2 * (1 - blue_weight) * yuv[..., 1]
-    green = (luma - red_weight * red - blue_weight * blue) / (1 - red_weight - blue_weight)
-    return np.dstack([red, green, blue])

@@ -1,38 +1,44 @@
-"""Kernels that write stored samples, each made for one layout.
+"""Writing stored samples, by a kernel made for each layout.
 
-Each takes four planes, one for each element of a group, and ignores those that the group lacks.
+A kernel takes four planes, one for each element of a group, and ignores those that the group lacks.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.color.yuv import stored_levels
 from isp.compiler.kernels import Kernel, Planes, wide_kernel, widest_lanes
 from isp.compiler.vector import (
     LANES,
-    ByteWriter,
+    StoreBytes,
     load,
     maximum,
     splat,
     to_bits,
     to_integers,
 )
+from isp.format import Format
+from isp.pixel_formats import FILLER
 from isp.region import Region
+from isp.stages._chroma import picked
 from isp.stages._math import lesser
-from isp.stages._transfer import QuickCurve, encode_quickly
+from isp.stages._transfer import QuickCurve, encode_quickly, quick_curve
+from isp.steps import Source, Stack, Tiled
 
 ELEMENTS = 4
 Levels = tuple[tuple[float, float], ...]
 
 
-def _writer(dtype: str, count: int) -> ByteWriter:
+def _writer(dtype: str, count: int) -> StoreBytes:
     """For elements that lie side by side in each lane's words, the first in the lowest bits."""
     element, lanes = np.dtype(dtype), widest_lanes()
     size = element.itemsize
     rising = range(size)[:: -1 if element.byteorder == ">" else 1]
     places = [divmod(index * size + byte, 4) for index in range(count) for byte in rising]
-    return ByteWriter(
+    return StoreBytes(
         tuple((word * lanes + lane) * 4 + byte for lane in range(lanes) for word, byte in places)
     )
 
@@ -126,3 +132,37 @@ def float_writer(dtype: str, count: int, opaque: bool) -> Kernel:
                 write(out, place.top + y, (place.left + x) * count * 4, end, words)
 
     return pack_floats
+
+
+def packed(result: Format, planes: Sequence[Source], with_curve: bool = False) -> Stack:
+    """Write each channel's samples into the stored planes."""
+    storage = result.storage
+    assert storage is not None
+    by_channel = [(0.0, storage.largest)] * len(planes)
+    if storage.model == "yuv":
+        by_channel = stored_levels(storage, result.range)
+    parts = []
+    for plane in storage.planes:
+        elements = [planes[max(channel, 0)] for channel in plane.order]
+        if plane.order.count(0) == 2:  # two pixels' luma in one group, as in YUYV
+            first = plane.order.index(0)
+            elements[first] = picked(planes[0], rows=1)
+            elements[plane.order.index(0, first + 1)] = picked(planes[0], rows=1, odd=True)
+        levels = [
+            (storage.largest, 0.0) if each == FILLER else by_channel[each] for each in plane.order
+        ]
+        count, spare = len(elements), ELEMENTS - len(elements)
+        size = result.data(count, scale=(plane.rows, plane.columns))
+        inputs = (*elements, *elements[:1] * spare)
+        if storage.is_float:
+            writer = float_writer(storage.dtype, count, FILLER in plane.order)
+            parts.append(Tiled(size, writer, inputs=inputs))
+        elif with_curve:
+            writer = curve_writer(count, (*plane.order, FILLER).index(FILLER))
+            curve = quick_curve(result.transfer).scaled(0.5, storage.largest)  # the half rounds
+            parts.append(Tiled(size, writer, inputs=inputs, args=(curve,)))
+        else:
+            writer = integer_writer(storage.dtype, count, storage.shift)
+            args = (*levels, *levels[:1] * spare), storage.largest
+            parts.append(Tiled(size, writer, inputs=inputs, args=args))
+    return Stack(result, tuple(parts))

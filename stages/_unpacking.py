@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from isp.compiler.kernels import Kernel, Planes, wide_kernel, widest_lanes
 from isp.compiler.vector import (
     LANES,
-    ByteReader,
     Integers,
+    LoadBytes,
     from_bits,
     from_tuple,
     load,
@@ -48,7 +48,7 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat
     element = np.dtype(dtype)
     size, is_float, count = element.itemsize, element.kind == "f", len(places)
     rising = range(size)[:: -1 if element.byteorder == ">" else 1]
-    read = ByteReader(
+    read = LoadBytes(
         tuple(
             tuple(
                 (lane * stride + place) * size + rising[byte] if byte < size else -1
@@ -104,7 +104,7 @@ def packed_reader(packing: Packing, ragged: bool, repeat: int) -> Kernel:
     (first_order, first), (second_order, second) = (
         _lane_fields(packing, number, spare_bits=7 * ragged) for number in (0, 1)
     )
-    read = ByteReader((first_order, second_order))
+    read = LoadBytes((first_order, second_order))
     samples, length = packing.samples, packing.bytes
 
     @wide_kernel

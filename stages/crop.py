@@ -4,9 +4,8 @@ from typing import Annotated
 
 from isp.declaration import stage
 from isp.errors import FormatError
-from isp.format import Format
+from isp.format import Format, shown_area
 from isp.parameters import Param
-from isp.region import Region
 from isp.stages._chroma import full_chroma
 from isp.steps import Source, View, format_of
 
@@ -21,7 +20,7 @@ def crop(
     height: Annotated[int | None, Param("By default, to the bottom edge.", min=1)] = None,
 ) -> Source:
     """Keep a rectangle, counted inside the crop that the file itself asks for."""
-    shown = source.crop or Region(0, 0, source.height, source.width)
+    shown = shown_area(source)
     height, width = height or shown.height - top, width or shown.width - left
     if min(height, width) < 1 or top + height > shown.height or left + width > shown.width:
         raise FormatError(
@@ -31,8 +30,8 @@ def crop(
     splits_chroma = top % source.subsampling[0] or left % source.subsampling[1]
     picture = full_chroma(source) if splits_chroma else source
     pattern = source.cfa and source.cfa.shifted(top, left)
-    moved = source.moved or (height, width) != (source.height, source.width)
+    moved = source._moved or (height, width) != (source.height, source.width)
     result = format_of(picture).replace(
-        width=width, height=height, cfa=pattern, crop=None, moved=moved
+        width=width, height=height, cfa=pattern, crop=None, _moved=moved
     )
     return View(result, picture, offset=(top, left))

@@ -27,5 +27,5 @@ def dark_frame(
     levelled = with_black(source, metadata, master.black, master.white)
     return Amend(
         corrected_by_pixel(levelled, master),
-        {"black": as_rows(master.black), "dark_subtracted": True},
+        {"black": as_rows(master.black), "_dark_subtracted": True},
     )

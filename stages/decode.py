@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isp.color.yuv import stored_levels
 from isp.compiler.vector import LANES
 from isp.declaration import stage
 from isp.errors import InputError
@@ -11,7 +12,6 @@ from isp.metadata import Metadata
 from isp.stages._chroma import held
 from isp.stages._sites import repeat_of, site_table
 from isp.stages._unpacking import element_reader, packed_reader
-from isp.stages._yuv import stored_levels
 from isp.steps import Input, Source, Stack, Tiled
 
 
@@ -21,7 +21,7 @@ def decode(source: Format, metadata: Metadata) -> Source:
     storage = source.storage
     if storage is None:
         return source
-    planar = source.replace(storage=None, source_storage=storage)
+    planar = source.replace(storage=None, _source_storage=storage)
     if source.model == "yuv":
         return _yuv(source, planar)
     black = np.array(metadata.black)
@@ -35,7 +35,7 @@ def decode(source: Format, metadata: Metadata) -> Source:
         return Tiled(
             planar,
             packed_reader(storage.packing, ragged, repeat_of(levels[0])),
-            inputs=(Input(source, plane=0),),
+            inputs=(Input(source, _plane=0),),
             args=((source.height, source.width), *levels),
             align=(1, LANES),
         )
@@ -74,6 +74,6 @@ def _channels(
     return Tiled(
         format,
         element_reader(storage.dtype, places, stride, storage.shift, repeat_of(levels[0])),
-        inputs=(Input(source, plane=number),),
+        inputs=(Input(source, _plane=number),),
         args=(format.width, *levels),
     )

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.declaration import stage
-from isp.errors import IspWarning, PipelineError, import_extra, unknown
-from isp.format import Format
+from isp.errors import IspWarning, PipelineError, unknown
+from isp.extras import import_extra
+from isp.format import Format, shown_area
 from isp.metadata import Metadata
 from isp.parameters import Param
-from isp.region import Region
 from isp.stages._displace import ACROSS, DOWN, GAIN, Field, displace, grid, identity, is_usable
 from isp.steps import Source
 
@@ -76,11 +76,6 @@ def _modifier(shot: _Shot, height: int, width: int, flags: int) -> Any:
     return modifier
 
 
-def _picture_area(format: Format) -> Region:
-    """Profiles are measured on the camera's own crop."""
-    return format.crop or Region(0, 0, format.height, format.width)
-
-
 @lru_cache(maxsize=8)
 def _field(
     shot: _Shot, format: Format, distortion: bool, fringes: bool, vignetting: bool
@@ -92,7 +87,7 @@ def _field(
 
 
 def _set_moves(field: Field, shot: _Shot, format: Format, distortion: bool, fringes: bool) -> bool:
-    flags, area = _lensfun().ModifyFlags, _picture_area(format)
+    flags, area = _lensfun().ModifyFlags, shown_area(format)  # which profiles are measured on
     wanted = distortion * (flags.DISTORTION | flags.SCALE) | fringes * flags.TCA
     modifier = _modifier(shot, area.height, area.width, wanted)
     rows, columns = grid(format)
@@ -109,7 +104,7 @@ def _set_moves(field: Field, shot: _Shot, format: Format, distortion: bool, frin
 
 def _set_gains(field: Field, shot: _Shot, format: Format) -> bool:
     """Vignetting is measured before distortion, so look it up where each pixel comes from."""
-    area, width = _picture_area(format), _VIGNETTE_COLUMNS
+    area, width = shown_area(format), _VIGNETTE_COLUMNS
     height = min(max(2, round((width - 1) * area.height / area.width) + 1), 4 * width)
     gains = np.ones((height, width, 3), np.float32)
     modifier = _modifier(shot, height, width, _lensfun().ModifyFlags.VIGNETTING)
@@ -166,10 +161,10 @@ def lens(
         focal_length or _number(exif.get("FocalLength")),
         f_number or _number(exif.get("FNumber")),
     )
-    moves = metadata.warp is None
+    moves = metadata._warp is None
     # Gains mean nothing on a curve, and a camera's JPEG has usually had them already.
     shades = source.transfer == "linear" and shot.f_number > 0
-    shades = shades and not (metadata.gain_maps or metadata.shading_corrected)
+    shades = shades and not (metadata._gain_maps or metadata._shading_corrected)
     try:
         with _database_lock:
             field = _field(

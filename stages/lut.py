@@ -1,6 +1,5 @@
 """The `lut` stage."""
 
-import os
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.color.cube import Table, read_cube
-from isp.color.spaces import SPACES
+from isp.color.spaces import space_or_srgb
 from isp.color.transfer import TRANSFERS
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import (
@@ -26,6 +25,7 @@ from isp.compiler.vector import (
     to_integers,
 )
 from isp.declaration import stage
+from isp.file_stamp import Stamp, file_stamp
 from isp.format import Format
 from isp.parameters import Param
 from isp.stages._math import clamp
@@ -97,16 +97,8 @@ def _look_up_together(
 
 
 @lru_cache(maxsize=4)
-def _tables(file: Path, version: tuple[int, int] | None) -> tuple[Table, ...]:
+def _tables(file: Path, stamp: Stamp) -> tuple[Table, ...]:
     return read_cube(file)
-
-
-def _version(file: Path) -> tuple[int, int] | None:
-    try:
-        status = os.stat(file)
-    except (OSError, ValueError):
-        return None  # reading it will say why
-    return status.st_mtime_ns, status.st_size
 
 
 @stage
@@ -126,10 +118,10 @@ def lut(
     if file is None:
         return source
     source.require(model=("rgb", "grey", "yuv"), channels=(1, 3))
-    usual = SPACES.get(source.primaries, SPACES["srgb"]).transfer
+    usual = space_or_srgb(source.primaries).transfer
     transfer = transfer or (usual if source.transfer == "linear" else source.transfer)
     picture = encoded(as_rgb(source), transfer)
-    for table in _tables(file, _version(file)):
+    for table in _tables(file, file_stamp(file)):
         look_up = _look_up_each if table.dimensions == 1 else _look_up_together
         arguments = table.values.ravel(), table.low, table.high, table.size
         picture = Tiled(format_of(picture), look_up, inputs=(picture,), args=arguments)

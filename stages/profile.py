@@ -37,19 +37,19 @@ def profile(
         raise InputError(f"{file} {problem}")
     picture: Source = source
     changes: dict[str, Any] = {}
-    if camera.black and not metadata.dark_subtracted:
+    if camera.black and not metadata._dark_subtracted:
         picture = with_black(picture, metadata, camera.black, camera.white)
         changes["black"] = camera.black
     picture = without_listed(picture, camera.hot_pixels + camera.dead_pixels)
-    if camera.shading and shading and not metadata.shading_corrected:
+    if camera.shading and shading and not metadata._shading_corrected:
         picture = with_gain_maps(picture, [corner_to_corner(source, camera.shading)])
-        changes |= {"gain_maps": (), "shading_corrected": True}
+        changes |= {"_gain_maps": (), "_shading_corrected": True}
     if camera.gains and (gains or metadata.gains is None):
         changes["gains"] = camera.gains
     if camera.matrix:
         picture = View(source.replace(primaries="camera"), picture)
         changes["camera_matrix"] = camera.matrix
-        changes["calibration"] = camera.gains and from_camera_matrix(camera.matrix, camera.gains)
+        changes["_calibration"] = camera.gains and from_camera_matrix(camera.matrix, camera.gains)
     if camera.noise:
         changes["noise_profile"] = camera.noise
     return Amend(picture, changes)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from isp.color.spaces import SPACES
+from isp.color.spaces import space_or_srgb
 from isp.declaration import stage
 from isp.format import Format, Matrix, Range, Siting
 from isp.parameters import Param
@@ -24,7 +24,7 @@ def to_yuv(
     source.require(model=("rgb", "grey", "yuv"))
     picture: Source = source
     if source.transfer == "linear" and source.model != "yuv":
-        picture = encoded(source, SPACES.get(source.primaries, SPACES["srgb"]).transfer)
+        picture = encoded(source, space_or_srgb(source.primaries).transfer)
     picture = as_yuv(picture, matrix)
     if siting not in (None, source.siting):
         picture = full_chroma(picture)

@@ -35,10 +35,10 @@ def warp(source: Format, metadata: Metadata) -> Source:
 
     Put it after `demosaic`, and before `color` and `crop`.
     """
-    if metadata.warp is None:
+    if metadata._warp is None:
         return source
     source.require(model=("rgb", "grey"))
-    field = _field(source, metadata.warp)
+    field = _field(source, metadata._warp)
     if not is_usable(source, field):
         message = f"{metadata.name}: skipped a WarpRectilinear that no lens could need"
         warnings.warn(message, IspWarning, stacklevel=2)

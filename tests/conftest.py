@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,21 @@ def data():
     if not folder:
         pytest.skip("set ISP_TEST_DATA to the folder of test data")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def display():
+    """The name of a virtual screen."""
+    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
+        pytest.skip("needs Xvfb and xdotool")
+    # Without -noreset the server restarts when its last client leaves, and refuses the next.
+    command = ["Xvfb", "-displayfd", "1", "-noreset", "-nolisten", "tcp"]
+    command += ["-screen", "0", "1400x900x24"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        try:
+            yield f":{int(server.stdout.readline())}"
+        finally:
+            server.terminate()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -22,9 +22,8 @@ PINNED = Path(__file__).parent / "stored" / "public.txt"
 def arguments(name, function):
     """A keyword may move, so only positional arguments carry a number."""
     yield name
-    given = [
-        each for each in inspect.signature(function).parameters.values() if each.name != "self"
-    ]
+    parameters = inspect.signature(function).parameters.values()
+    given = [each for each in parameters if each.name != "self" and not each.name.startswith("_")]
     for position, each in enumerate(given):
         by_position = each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
         yield f"{name}({position}: {each.name})" if by_position else f"{name}({each.name})"

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from isp.cfa import Pattern
+from isp.cfa import mosaic_of
+from isp.lab.pictures import middle
 from isp.stages.demosaic import dubois
 
 Array = NDArray[Any]
@@ -24,11 +25,6 @@ _CROP = 192
 _ROUNDS = 8
 _ROUNDING_ERROR = (_CROP / 255) ** 2 / 12  # no 8-bit picture can have much less
 _MODULE = Path(dubois.__file__).with_name("_dubois_filters.py")
-
-
-def _middle(picture: Array) -> Array:
-    top, left = (max(side - _CROP, 0) // 2 for side in picture.shape[:2])
-    return picture[top : top + _CROP, left : left + _CROP]
 
 
 def _as_camera_colors(picture: Array) -> Array:
@@ -63,8 +59,7 @@ def _responses(plane: Array) -> Array:
 def _normal_equations(picture: Array) -> Array:
     """For each chrominance, the products of the taps' responses and the truth, which is last."""
     height, width, _ = picture.shape
-    sites = Pattern.parse("RGGB").channels((height, width))
-    mosaic = np.take_along_axis(picture, sites[..., None], axis=2)[..., 0]
+    mosaic = mosaic_of(picture, "RGGB")
     by_row, by_column = np.arange(height)[:, None] % 2 * 2 - 1, np.arange(width) % 2 * 2 - 1
     red, green, blue = np.moveaxis(picture, 2, 0)
 
@@ -103,7 +98,7 @@ def design(pictures: Iterable[Array]) -> tuple[Array, Array]:
 
     They give the best mean PSNR: in each round, a picture counts by the inverse of its last error.
     """
-    middles = [_middle(picture) / 255 for picture in pictures]
+    middles = [middle(picture, _CROP) / 255 for picture in pictures]
     middles += [_as_camera_colors(each) for each in middles]
     products = np.array(
         [_normal_equations(each) + _normal_equations(each.swapaxes(0, 1)) for each in middles]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 import isp
-from isp.cfa import Pattern
+from isp.cfa import mosaic_of
 from isp.color.transfer import TRANSFERS
 from isp.stages.demosaic.slope import Constants, slope
 from isp.steps import Source
@@ -28,8 +28,7 @@ SCORED = np.s_[:, BORDER:-BORDER, BORDER:-BORDER]
 def photographed(crops: NDArray[np.uint8], matrix: NDArray[np.float64]) -> isp.Frame:
     """The crops, one above another, as a linear mosaic."""
     camera = TRANSFERS["srgb"].decode(np.vstack(crops) / 255) @ np.linalg.inv(matrix).T
-    sites = Pattern.parse("RGGB").channels(camera.shape[:2])[..., None]
-    mosaic = np.take_along_axis(camera, sites, axis=2)[..., 0].astype(np.float32)
+    mosaic = mosaic_of(camera, "RGGB").astype(np.float32)
     return isp.Frame.from_array(mosaic, cfa="RGGB", gains=(1, 1, 1), camera_matrix=matrix)
 
 

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import isp
 from isp.config import loader
 from isp.config.description import Description
+from isp.engine.pool import Pool
 from isp.errors import IspError, PipelineError
-from isp.pipeline import Pipeline
 from isp.registry import load_plugin
 
 _PLUGIN_MODULE = "isp_plugin_"  # how `load_plugin` begins the names of its modules
@@ -40,7 +40,7 @@ class Recipe:
     version: str
     digest: str
 
-    def pipeline(self) -> Pipeline:
+    def description(self) -> Description:
         """Build it in a process that may never have seen the plugins."""
         if self.version != isp.__version__:
             raise IspError(f"the worker has isp {isp.__version__}, and the batch {self.version}")
@@ -49,20 +49,20 @@ class Recipe:
                 import_module(module)
         for plugin in self.plugins:
             _install(plugin)
-        description: Any = loader.load_text(self.yaml)
+        description = loader.load_text(self.yaml)
         for id in self.open_formats:
             node = replace(description.by_id[id], preset_values=frozenset({"format"}))
             description = description.with_node(node)
-        return Pipeline(description, threads=self.threads)
+        return description
 
 
 def make_recipe(
-    pipeline: Pipeline,
+    description: Description,
+    threads: int,
     plugins: Sequence[str],
     reading: Mapping[str, Any],
     writing: Mapping[str, Any],
 ) -> Recipe:
-    description = pipeline._description
     stages = [node.stage for node in description.nodes if not node.stage.built_in]
     homes = {each.function.__module__: each.function.__code__.co_filename for each in stages}
     paths = [os.path.abspath(path) for path in plugins]
@@ -81,12 +81,10 @@ def make_recipe(
     options = sorted({**reading, **writing}.items())
     parts = isp.__version__, description.yaml, open_formats, unfiled, contents, options
     digest = hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
-    threads = pipeline._schedule.pool.threads
-    usual = Pipeline(description)._schedule.pool.threads  # type: ignore[arg-type]
     return Recipe(
         description.yaml,
         open_formats,
-        None if threads == usual else threads,  # each worker counts its own cores
+        None if threads == Pool().threads else threads,  # each worker counts its own cores
         sent,
         modules,
         reading,

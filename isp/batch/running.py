@@ -23,7 +23,7 @@ from isp.io.options import checked_options
 from isp.io.sinks import FRAME_SUFFIXES
 from isp.io.sources import DESCRIBING_OPTIONS
 from isp.io.stills import STILL_SUFFIXES
-from isp.pipeline import Pipeline
+from isp.pipeline import Pipeline, description_of, schedule_of
 
 SCRATCH_NAME = ".isp-partial"
 _MOST_FILES_IN_MEMORY = 8
@@ -57,12 +57,9 @@ class Batch:
             raise UsageError(unknown("picture type", self._suffix, FRAME_SUFFIXES))
         reading = checked_options(dict(options), (*DESCRIBING_OPTIONS, "quality", "gps"))
         writing = {"quality": reading.pop("quality", None), "gps": bool(reading.pop("gps", True))}
-        self._pipeline = Pipeline(
-            pipeline._description,  # type: ignore[arg-type]
-            threads=pipeline._schedule.pool.threads,
-            tile=pipeline._schedule.tile,
-        )
-        self._recipe = make_recipe(self._pipeline, plugins, reading, writing)
+        self._description, self._schedule = description_of(pipeline), schedule_of(pipeline)
+        self._threads = self._schedule.pool.threads
+        self._recipe = make_recipe(self._description, self._threads, plugins, reading, writing)
         suffixes = dump.SUFFIXES if "width" in reading else STILL_SUFFIXES
         self._inputs, self._faults = find_inputs(names, folder, suffixes)
         self.count = len(self._inputs) + len(self._faults)
@@ -90,7 +87,7 @@ class Batch:
             note(Outcome(name, None, "failed", fault))
         if self._inputs:
             with open_state(self._folder) as state:
-                also_read = named_files(self._pipeline._description)
+                also_read = named_files(self._description)
                 stale = []
                 for job in name_outputs(
                     self._inputs, self._folder, self._suffix, state.records, also_read
@@ -134,10 +131,9 @@ class Batch:
         )
         with ExitStack() as stack:
             if executor is None:
-                threads = self._pipeline._schedule.pool.threads
-                at_once = jobs or min(threads + 1, _MOST_FILES_IN_MEMORY)
+                at_once = jobs or min(self._threads + 1, _MOST_FILES_IN_MEMORY)
                 pool = stack.enter_context(ThreadPoolExecutor(at_once, "isp-batch"))
-                developer = worker.Developer(self._pipeline, self._recipe)
+                developer = worker.Developer(self._description, self._schedule, self._recipe)
             else:
                 at_once, process = jobs or _MOST_SUBMITTED, worker.this_process()
 

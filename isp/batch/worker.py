@@ -9,11 +9,14 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from isp.batch.recipe import Recipe
+from isp.config.description import Description
+from isp.engine.plan import Schedule
+from isp.engine.pool import Pool
 from isp.errors import InputError, IspError, IspWarning
 from isp.frame import Frame
-from isp.io.sinks import open_sink, suit_sink
+from isp.io.sinks import open_sink, suited
 from isp.io.sources import open_source
-from isp.pipeline import Pipeline
+from isp.runtime.runner import Runner
 
 
 class Report(NamedTuple):
@@ -24,9 +27,9 @@ class Report(NamedTuple):
 class Developer:
     """Many threads read and write at once, and take turns at the one pipeline."""
 
-    def __init__(self, pipeline: Pipeline, recipe: Recipe) -> None:
+    def __init__(self, description: Description, schedule: Schedule, recipe: Recipe) -> None:
         self.recipe = recipe
-        self._pipeline, self._description = pipeline, pipeline._description
+        self._description, self._runner = description, Runner(schedule)
         self._turn = threading.Lock()
 
     def develop(self, input: str, output: str) -> Report:
@@ -34,11 +37,9 @@ class Developer:
             with open_sink(output, numbered=False, **self.recipe.writing) as sink:
                 frame = _read(input, self.recipe.reading)
                 with self._turn:
-                    # Neither the last file's format nor its automatic values may stay.
-                    self._pipeline._description = self._description
-                    self._pipeline.reset()
-                    suit_sink(self._pipeline, frame, sink)
-                    picture = self._pipeline.process(frame)
+                    self._runner.reset()  # the last file's automatic values must not stay
+                    description = suited(self._description, self._runner, frame, sink)
+                    picture = self._runner.process(description, frame)
                 del frame
                 sink.write(picture)
         except Exception as error:
@@ -80,7 +81,8 @@ def develop(recipe: Recipe, input: str, output: str, process: tuple[str, int]) -
             if process != this_process():
                 _collect_warnings()
             if _developer is None or _developer.recipe.digest != recipe.digest:
-                _developer = Developer(recipe.pipeline(), recipe)
+                schedule = Schedule(Pool(recipe.threads))
+                _developer = Developer(recipe.description(), schedule, recipe)
             developer = _developer
         return developer.develop(input, output)._replace(warnings=tuple(heard))
     except IspError as error:

@@ -10,10 +10,10 @@ from isp.calibration.locate import CORNER_PATCHES, Overview, find_chart
 from isp.calibration.patches import Patches, noise_profile, read_patches
 from isp.calibration.stack import Array, Stack
 from isp.camera_profile import CameraProfile
+from isp.color.colorchecker import COLUMNS, NAMES, ROWS, patch_colors
 from isp.errors import InputError
 from isp.metadata import as_rows
 from isp.sim.canvas import sample
-from isp.sim.colorchecker import COLUMNS, NAMES, ROWS, patch_colors
 
 _LEAST_PATCHES = 16
 _WORST_ERROR = 8  # past this, what was read is no ColorChecker

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from isp.calibration.stack import Array, Stack
+from isp.color.colorchecker import COLUMNS, ROWS
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError, import_opencv
+from isp.errors import InputError
+from isp.extras import import_opencv
 from isp.sim.canvas import sample
-from isp.sim.colorchecker import COLUMNS, ROWS
 
 _OVERVIEW_SIDE = 1200
 _LEAST_CONTRAST = 0.1  # of a patch's level, down to the frame around it

@@ -7,9 +7,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from isp.calibration.chart import Chart
 from isp.calibration.stack import Array
+from isp.color.colorchecker import COLUMNS, NAMES
 from isp.color.transfer import TRANSFERS
 from isp.io.atomic import atomic
-from isp.sim.colorchecker import COLUMNS, NAMES
 
 _SIZE, _MARGIN, _TOP = (1500, 740), 30, 100
 _PHOTOGRAPH = (560, 400)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from isp.camera_profile import CameraProfile, layout_of
 from isp.errors import InputError
-from isp.format import Format
+from isp.format import Format, color_count
 from isp.frame import Frame
 from isp.io.sensor_samples import sensor_samples
 
@@ -71,7 +71,7 @@ class Stack:
 
     @property
     def colors(self) -> int:
-        return len(self.format.cfa.colors) if self.format.cfa else self.format.channels
+        return color_count(self.format)
 
     def sites(self) -> Iterator[Site]:
         """In reading order."""

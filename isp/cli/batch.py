@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from isp.cli.options import PipelineOptions, print_json
+from isp.cli.options import PipelineOptions
+from isp.cli.printing import print_json
 from isp.errors import UsageError
 
 if TYPE_CHECKING:

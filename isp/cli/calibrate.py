@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from isp.cli.options import json_option, print_json, print_table
+from isp.cli.options import json_option
+from isp.cli.printing import print_json, print_table
 from isp.cli.source_options import open_source, source_options
 from isp.errors import UsageError
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from isp.cli.options import json_option, print_json, print_table
+from isp.cli.options import json_option
+from isp.cli.printing import print_json, print_table
 
 
 @click.command("compare")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from isp.cli.options import json_option, plugin_option, print_json, print_table
+from isp.cli.options import json_option, plugin_option
+from isp.cli.printing import print_json, print_table
 from isp.errors import OutputError, UsageError, unknown
 
 if TYPE_CHECKING:

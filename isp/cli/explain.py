@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from isp.cli.options import PipelineOptions, json_option, pipeline_options, print_json, print_table
+from isp.cli.options import PipelineOptions, json_option, pipeline_options
+from isp.cli.printing import print_json, print_table
 from isp.cli.source_options import open_source, source_options
 from isp.errors import InputError
 
@@ -24,13 +25,14 @@ _TIMED_RUNS = 5
 @json_option
 def command(name: str, pipeline: PipelineOptions, timed: bool, as_json: bool, **flags: Any) -> None:
     """Show each node's format and halo, then the passes and their tiles."""
+    from isp.pipeline import description_of, schedule_of
     from isp.runtime.explain import explain
 
     with open_source(name, flags) as source:
         built = pipeline.build("develop" if source.still else "live")
         if (frame := next(source, None)) is None:
             raise InputError(f"{source.name}: it holds no frames")
-    plan = explain(built._runner, built._description, frame)
+    plan = explain(description_of(built), schedule_of(built), frame)
     if timed:
         medians = _median_timings(built, frame)
         for node in plan["nodes"]:
@@ -57,7 +59,7 @@ def _median_timings(pipeline: "Pipeline", frame: "Frame") -> dict[str, float]:
 
 def _node_row(node: dict[str, Any], outputs: list[str]) -> list[str]:
     notes = {"added": node["added"], "nothing to do": node["idle"], "output": node["id"] in outputs}
-    fed = [f"{parameter} from {feed}" for parameter, feed in dict(node["fed_by"]).items()]
+    fed = [f"{parameter} from {feed}" for parameter, feed in node["fed_by"].items()]
     return [
         node["id"] if node["id"] == node["stage"] else f"{node['id']} ({node['stage']})",
         ", ".join(node["from"]),

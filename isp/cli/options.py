@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,10 +34,6 @@ plugin_option = click.option(
     callback=_load_plugins,
     help="A Python file of your own stages.",
 )
-
-
-def print_json(value: Any) -> None:
-    click.echo(json.dumps(value, indent=2, default=str))
 
 
 @dataclass(frozen=True)
@@ -87,10 +82,3 @@ def pipeline_options(command: Command) -> Command:
         return command(pipeline=PipelineOptions(*values), **given)
 
     return gathered
-
-
-def print_table(rows: list[list[str]]) -> None:
-    """Columns aligned to the left, as plain text."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -2,7 +2,8 @@
 
 import click
 
-from isp.cli.options import json_option, print_json, print_table
+from isp.cli.options import json_option
+from isp.cli.printing import print_json, print_table
 from isp.errors import PipelineError, unknown
 
 

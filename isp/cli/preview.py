@@ -11,7 +11,8 @@ import click
 
 from isp.cli.options import PipelineOptions, pipeline_options
 from isp.cli.source_options import open_source, source_options
-from isp.errors import UsageError, import_extra
+from isp.errors import UsageError
+from isp.extras import import_extra
 
 if TYPE_CHECKING:
     from isp.preview.session import Session

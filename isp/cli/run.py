@@ -122,7 +122,7 @@ def _refuse(purpose: str, **flags: Any) -> None:
 
 
 def _run_still(pipeline: "Pipeline", source: "Source", sink: "Sink") -> dict[str, Any]:
-    from isp.io.sinks import suit_sink
+    from isp.pipeline import suit_sink
 
     frame = next(source)
     suit_sink(pipeline, frame, sink)

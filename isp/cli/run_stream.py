@@ -13,9 +13,8 @@ import click
 
 from isp.io.sequence import SequenceSink, StillSink
 from isp.io.sink import ClosedPipeError, Sink
-from isp.io.sinks import suit_sink
 from isp.io.source import Source
-from isp.pipeline import Pipeline
+from isp.pipeline import Pipeline, suit_sink
 from isp.streaming import Pictures, Writer, pictures
 
 _QUEUE, _LIVE_QUEUE = 2, 8  # pictures; a camera cannot wait while an encoder starts up

@@ -86,3 +86,8 @@ def conversion(source_name: str, target_name: str) -> NDArray[np.float64]:
     if source is target:
         return np.eye(3)
     return np.asarray(np.linalg.solve(target.to_xyz, source.to_xyz_under(target.white)), np.float64)
+
+
+def space_or_srgb(primaries: str) -> ColorSpace:
+    """A camera's own colours are treated as sRGB."""
+    return SPACES.get(primaries, SPACES["srgb"])

@@ -12,12 +12,12 @@ from numba import from_dtype, types
 from numba.core import errors
 from numba.core.registry import CPUDispatcher
 
-from isp.compiler import lowering, memory  # noqa: F401 (importing them defines the primitives)
+from isp.compiler import lowering, memory, stored_bytes  # noqa: F401 (they define the primitives)
 from isp.compiler.arguments import Kind
 from isp.compiler.fingerprint import is_helper, names_in
 from isp.compiler.machine import ObjectCode, target_machine
 from isp.compiler.numba_types import INT32, INT64, Rows, kernel_lanes
-from isp.compiler.vector import LANES, ByteReader, ByteWriter
+from isp.compiler.vector import LANES, LoadBytes, StoreBytes
 from isp.errors import PipelineError
 
 _STATUS_NONE = -2  # Numba's status for a function that returned None
@@ -99,10 +99,10 @@ def _dispatcher(function: FunctionType, checked: bool, allocates: bool, lanes: i
     """A copy of the function in which the plain functions that it calls are compiled too."""
 
     def compiled(value: Any) -> Any:
-        if isinstance(value, ByteReader):
-            return memory.byte_reader(value)
-        if isinstance(value, ByteWriter):
-            return memory.byte_writer(value)
+        if isinstance(value, LoadBytes):
+            return stored_bytes.load_bytes(value)
+        if isinstance(value, StoreBytes):
+            return stored_bytes.store_bytes(value)
         return _dispatcher(value, checked, allocates, lanes) if is_helper(value) else value
 
     # These need Numba's Python-side environment, and would hang for want of it.

@@ -108,8 +108,8 @@ def gather(table: NDArray[Any], indices: Integers) -> Lanes:
 
 
 @_primitive
-def splat(value: float) -> Lanes:
-    """One number in every lane."""
+def splat(value: "float | Lanes") -> Lanes:
+    """One number in every lane. A vector stays as it is."""
 
 
 @_primitive
@@ -223,7 +223,7 @@ def read_clock() -> int:
 
 
 @dataclass(frozen=True)
-class ByteReader:
+class LoadBytes:
     """`reader(plane, y, offset)` gives vectors whose bytes are picked from a stored row.
 
     Each order lists, for each byte of a vector, a distance from `offset`, or -1 for a zero. Bytes
@@ -233,11 +233,11 @@ class ByteReader:
     orders: tuple[tuple[int, ...], ...]
 
     def __call__(self, plane: NDArray[Any], y: int, offset: int) -> tuple[Integers, ...]:
-        raise TypeError("a ByteReader works only inside a @kernel")
+        raise TypeError("a LoadBytes works only inside a @kernel")
 
 
 @dataclass(frozen=True)
-class ByteWriter:
+class StoreBytes:
     """`writer(plane, y, offset, end, vectors)` writes picked bytes, and none from `end` on.
 
     `order` lists, for each byte written, its place among the bytes of all the vectors. A few
@@ -249,4 +249,4 @@ class ByteWriter:
     def __call__(
         self, plane: NDArray[Any], y: int, offset: int, end: int, vectors: tuple[Integers, ...]
     ) -> None:
-        raise TypeError("a ByteWriter works only inside a @kernel")
+        raise TypeError("a StoreBytes works only inside a @kernel")

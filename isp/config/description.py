@@ -10,7 +10,7 @@ from isp.config.yaml_tree import flow
 from isp.declaration import PLUGINS, Stage
 from isp.errors import IspError, PipelineError, unknown
 from isp.parameters import Param, Parameter
-from isp.registry import BUILT_IN_PREFIX
+from isp.registry import BUILT_IN_PREFIX, find_stage
 
 VERSION = 1
 SOURCE = "source"  # the id of the input frame
@@ -103,6 +103,18 @@ class Description:
         for feed in node.feeds:
             self.check_feed(feed)
         return self.with_node(node)
+
+    def encoded_as(self, pixel_format: str) -> "Description":
+        """A copy whose first output has this format, unless the user chose one."""
+        first, *rest = self.outputs
+        description, node = self, self.by_id[first]
+        if node.stage.name != "encode":
+            id = "encode" if "encode" not in self.by_id else f"{first}_encode"
+            node = Node(id, find_stage("encode", built_in=True), (first,))
+            description = Description((*self.nodes, node), (id, *rest))
+        if "format" in node.values and "format" not in node.preset_values:
+            return self
+        return description.with_node(node.with_value("format", pixel_format, from_preset=True))
 
     def check_feed(self, id: str) -> None:
         if id not in self.by_id:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from isp.compiler.arguments import REGION, WORKSPACE, Kind, flatten
-from isp.compiler.kernels import ENTRY_POINT, Kernel, describe_failure
+from isp.compiler.arguments import REGION, TILE, WORKSPACE, Kind, array_slots, flatten
+from isp.compiler.kernels import ENTRY_POINT, Kernel, Planes, describe_failure
+from isp.compiler.vector import SLACK
 from isp.engine.operations import parameters_of
 from isp.errors import IspError, PipelineError
 from isp.region import Region
@@ -103,3 +104,39 @@ def _array(kind: Kind, slots: Sequence[int], writeable: bool) -> NDArray[Any]:
     )
     shape, strides = slots[1 : kind.dimensions + 1], slots[kind.dimensions + 1 :]
     return as_strided(first, shape, (*strides, dtype.itemsize), writeable=writeable)
+
+
+class WholeCall:
+    """A kernel bound to whole planes, `out` first, as one great tile. Rows need their slack."""
+
+    def __init__(
+        self,
+        node: str,
+        function: Function,
+        planes: Sequence[Planes],
+        args: tuple[Any, ...],
+        *,
+        workspace: int = 0,
+        checked: bool = False,
+    ) -> None:
+        self._arrays = list(planes)
+        places = planes[: parameters_of(function).regions]
+        kinds = [TILE] * len(planes) + [REGION] * len(places)
+        slots = [slot for plane in planes for slot in array_slots(plane)]
+        slots += [slot for plane in places for slot in (0, 0, *plane.shape[1:])]
+        if workspace:
+            self._arrays.append(np.zeros(workspace, np.float32))
+            kinds.append(WORKSPACE)
+            slots += array_slots(self._arrays[-1])
+        self._slots = np.array(slots, np.int64)
+        self._call = Call(node, function, kinds, checked)
+        self._call.bind(args)
+
+    def __call__(self) -> None:
+        if status := ENTRY_POINT(self._call.entry)(self._slots.ctypes.data, self._call.arguments):
+            self._call.fail(status)
+
+
+def whole_planes(channels: int, height: int, width: int) -> Planes:
+    """Zeros, with the slack that kernels count on."""
+    return np.zeros((channels, height, width + SLACK), np.float32)[..., :width]

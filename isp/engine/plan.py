@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.arguments import TILE, array_slots
-from isp.compiler.kernels import ENTRY_POINT, Planes
+from isp.compiler.kernels import Planes
 from isp.engine import tiling
-from isp.engine.calls import Call
+from isp.engine.calls import WholeCall, whole_planes
 from isp.engine.operations import Late, Operation
 from isp.engine.passes import Pass
 from isp.engine.pool import Pool
-from isp.engine.table import whole_buffer
 
 Statistics = dict[Any, Any]
 """The latest value of each measure. The pipeline keeps it, since it outlives a plan."""
@@ -142,7 +140,8 @@ class Plan:
             operation = self.operations[index]
             if operation.kind == "whole":
                 for buffer in (index, *(read.producer for read in operation.reads)):
-                    wholes[buffer] = _allocate_whole(self.operations[buffer])
+                    format = self.operations[buffer].format
+                    wholes[buffer] = whole_planes(format.channels, format.height, format.width)
                 run(self.passes_for(index))
                 inputs = [wholes.pop(read.producer) for read in operation.reads]
                 self._run_whole(operation, [wholes[index], *inputs], arguments(index))
@@ -173,11 +172,7 @@ class Plan:
         self, operation: Operation, buffers: list[Planes], args: tuple[Any, ...]
     ) -> None:
         started = time.perf_counter()
-        call = Call(operation.node, operation.kernel, [TILE] * len(buffers), self._schedule.checked)
-        call.bind(args)
-        geometry = np.array([slot for buffer in buffers for slot in array_slots(buffer)])
-        if status := ENTRY_POINT(call.entry)(geometry.ctypes.data, call.arguments):
-            call.fail(status)
+        WholeCall(operation.node, operation.kernel, buffers, args, checked=self._schedule.checked)()
         self._whole_seconds[operation.node] = time.perf_counter() - started
 
     def timings(self) -> dict[str, float]:
@@ -187,9 +182,3 @@ class Plan:
             for node, share in each.timings():
                 seconds[node] = seconds.get(node, 0.0) + share
         return seconds
-
-
-def _allocate_whole(operation: Operation) -> Planes:
-    format = operation.format
-    padded = (format.channels, format.height, whole_buffer(operation).pitch)
-    return np.zeros(padded, np.float32)[..., : format.width]

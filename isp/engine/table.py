@@ -56,7 +56,7 @@ def tabulate(operations: Sequence[Operation], footprints: Mapping[int, Footprint
 
 class _Builder:
     def __init__(self, operations: Sequence[Operation], footprints: Mapping[int, Footprint]):
-        self._operations, self._footprints = operations, footprints
+        self._operations = operations
         self._buffers, length = arrange(operations, footprints)
         self._columns: list[Any] = []
         self._workspace_start = length

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
-from isp.errors import InputError, IspWarning, UsageError, import_opencv
+from isp.errors import InputError, IspWarning, UsageError
+from isp.extras import import_opencv
 from isp.frame import Frame
 from isp.io.source import DEFAULT_RATE, Source
 from isp.pixel_formats import pixel_format

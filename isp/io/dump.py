@@ -12,8 +12,9 @@ from isp.format import Format
 from isp.frame import Frame
 from isp.io.byte_source import ByteSource
 from isp.io.byte_streams import ByteReader, ByteWriter
-from isp.io.sink import Sink, planar_name
+from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE
+from isp.io.stream_formats import planar_name
 from isp.limits import check_size
 from isp.pixel_formats import pixel_format
 from isp.pixel_formats.buffers import arrangement, frame_bytes

@@ -1,11 +1,6 @@
-"""Stills as a stream: one file, CinemaDNG, or any numbered pictures.
-
-A DNG has no field for a frame's exact time, so a recording keeps its times in a text file beside
-the frames, in mkvmerge's "timestamp format v2": a line of milliseconds for each frame.
-"""
+"""Stills as a stream: one file, CinemaDNG, or any numbered pictures."""
 
 import glob
-import math
 import os
 import re
 import warnings
@@ -16,18 +11,16 @@ from typing import Any
 from isp.errors import InputError, IspWarning
 from isp.format import Format
 from isp.frame import Frame
-from isp.io.byte_streams import ByteWriter
-from isp.io.dng_writer import write_dng
-from isp.io.exif.directory import Tiff
-from isp.io.sink import Sink, rate_fraction
+from isp.io.dng.tags import Tag
+from isp.io.dng.writer import write_dng
+from isp.io.exif.directory import Tiff, Type
+from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE, Source
 from isp.io.stills import STILL_SUFFIXES, read_still, still_format, write_still
-from isp.text import read_text
+from isp.io.stream_formats import rate_fraction
+from isp.io.timestamps import TimesWriter, read_times
 
 NUMBER = re.compile(r"%(0?[1-9])?d")
-_TIMES_HEADER = "# timestamp format v2"
-_FRAME_RATE_TAG, _SIGNED_RATIONAL = 51044, 10
-_MAX_TIMES_BYTES = 256 << 20
 
 
 class StillSource(Source):
@@ -67,7 +60,7 @@ class SequenceSource(Source):
         numbers = [re.findall("[0-9]+", Path(file).stem)[-1:] for file in self._files]
         if first.suffix.lower() != ".dng" or not all(numbers) or not beside.is_file():
             return []
-        times = _read_times(beside)
+        times = read_times(beside)
         timed = {
             file: times[int(number)]
             for file, (number,) in zip(self._files, numbers, strict=True)
@@ -119,7 +112,7 @@ def _cinema_rate(path: str) -> float | None:
         return None
     try:
         with open(path, "rb") as file:
-            stated = Tiff(file).first.numbers(_FRAME_RATE_TAG)
+            stated = Tiff(file).first.numbers(Tag.FrameRate)
     except (InputError, OSError):
         return None  # reading the frame will name the fault
     return float(stated[0]) if len(stated) and 0.001 <= stated[0] <= 1e6 else None
@@ -127,23 +120,6 @@ def _cinema_rate(path: str) -> float | None:
 
 def _times_name(numbered_stem: str) -> str:
     return "_".join(filter(None, [NUMBER.sub("", numbered_stem).strip("_-. "), "timestamps.txt"]))
-
-
-def _read_times(path: Path) -> list[float]:
-    text = read_text(path, _MAX_TIMES_BYTES, InputError)
-    lines = [line.strip() for line in text.strip().splitlines()]
-    if not lines or lines[0].lower() != _TIMES_HEADER:
-        raise InputError(f"{path}: its first line must be {_TIMES_HEADER!r}")
-    times = []
-    for number, line in enumerate(lines, 1):
-        if line and not line.startswith("#"):
-            try:
-                times.append(float(line) / 1000)
-            except ValueError:
-                times.append(math.nan)
-            if not math.isfinite(times[-1]):
-                raise InputError(f"{path}:{number}: {line[:40]!r} is not milliseconds, like 16.667")
-    return times
 
 
 class StillSink(Sink):
@@ -179,14 +155,11 @@ class SequenceSink(StillSink):
             write_still(path, frame, **self._options)
             return
         rate = rate_fraction(self.rate).as_integer_ratio()
-        write_dng(path, frame, [(_FRAME_RATE_TAG, _SIGNED_RATIONAL, 1, rate)])
+        write_dng(path, frame, [(Tag.FrameRate, Type.SRATIONAL, 1, rate)])
         if self.count == 0:
-            times = Path(path).with_name(_times_name(Path(self.name).stem))
-            self._times = ByteWriter(str(times))
-            self._times.append([f"{_TIMES_HEADER}\n".encode()])
+            self._times = TimesWriter(Path(path).with_name(_times_name(Path(self.name).stem)))
         timestamp = frame.metadata.timestamp
-        seconds = self.count / self.rate if timestamp is None else timestamp
-        self._times.append([f"{seconds * 1000:.6f}\n".encode()])
+        self._times.add(self.count / self.rate if timestamp is None else timestamp)
 
     def _finish(self) -> None:
         if hasattr(self, "_times"):

@@ -21,8 +21,9 @@ from isp.io import ser_notes
 from isp.io.byte_source import ByteSource
 from isp.io.byte_streams import ByteReader, ByteWriter
 from isp.io.ser_notes import Journal, Levels, Notes, parse_notes
-from isp.io.sink import Sink, grey_name, stored_depth
+from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE
+from isp.io.stream_formats import grey_name, stored_depth
 from isp.limits import check_size
 from isp.pixel_formats import pixel_format
 from isp.pixel_formats.buffers import frame_bytes

@@ -3,10 +3,9 @@
 import os
 import stat
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from isp.errors import UsageError
-from isp.format import Format
 from isp.frame import Frame
 from isp.io import dump, ser, video_sink, y4m
 from isp.io.byte_streams import PIPE
@@ -15,6 +14,10 @@ from isp.io.sequence import NUMBER, SequenceSink, StillSink, matching_files
 from isp.io.sink import Sink
 from isp.io.source import Source
 from isp.io.stills import PICTURE_SUFFIXES
+
+if TYPE_CHECKING:
+    from isp.config.description import Description
+    from isp.runtime.runner import Runner
 
 STREAM_SUFFIXES = (*video_sink.CONTAINERS, ".y4m", ".ser", *dump.SUFFIXES)
 FRAME_SUFFIXES = (*sorted(PICTURE_SUFFIXES), ".dng")  # files of one frame
@@ -60,15 +63,12 @@ def open_recording(name: str, rate: float | None) -> Sink:
     return open_sink(name, rate=rate)
 
 
-class _Encoding(Protocol):
-    def _output_format(self, frame: Frame) -> Format: ...
-    def _encode_as(self, pixel_format: str) -> None: ...
-
-
-def suit_sink(pipeline: _Encoding, frame: Frame, sink: Sink) -> None:
-    """Have the pipeline give the format that the sink needs, unless the user chose one."""
-    if wanted := sink._wanted(pipeline._output_format(frame)):
-        pipeline._encode_as(wanted)
+def suited(description: "Description", runner: "Runner", frame: Frame, sink: Sink) -> "Description":
+    """The pipeline with the format that the sink needs, unless the user chose one."""
+    first = description.outputs[0]
+    walk = runner.walk(description, frame, [first], ())
+    wanted = sink._wanted(walk.built[walk.outputs[first]].format)
+    return description.encoded_as(wanted) if wanted else description
 
 
 def refuse_to_overwrite(source: Source, sink: Sink) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from isp.cfa import Pattern
 from isp.errors import InputError, IspWarning, UsageError
+from isp.format import color_count
 from isp.frame import Frame
 from isp.io.dng.reader import read_dng
 from isp.io.dng.tags import Tag, holds_sensor_data
@@ -123,7 +124,7 @@ def _overridden(
         if format.channels != 1:
             raise UsageError("a filter pattern was given, but the file already has three colours")
         if format.cfa and format.cfa.colors != pattern.colors:
-            metadata = metadata.replace(gains=None, camera_matrix=None, calibration=None)
+            metadata = metadata.replace(gains=None, camera_matrix=None, _calibration=None)
             metadata = metadata.replace(noise_profile=None)
         format = format.replace(model="mosaic", cfa=pattern, primaries="camera")
     if black is not None:
@@ -135,7 +136,7 @@ def _overridden(
     if white is not None:
         metadata = metadata.replace(white=float(white))
     if gains is not None:
-        colors = len(format.cfa.colors) if format.cfa else format.channels
+        colors = color_count(format)
         if len(gains) != colors or not all(0 < gain < np.inf for gain in gains):
             raise UsageError(f"gains takes {colors} positive numbers, not {gains}")
         metadata = metadata.replace(gains=as_rows(gains)[0])
@@ -147,7 +148,7 @@ def _overridden(
 
 
 def _warn_of_missing_color(path: Path, frame: Frame) -> None:
-    known = {"as-shot balance": frame.metadata.gains, "colour matrix": frame.metadata.calibration}
+    known = {"as-shot balance": frame.metadata.gains, "colour matrix": frame.metadata._calibration}
     missing = " or ".join(name for name, value in known.items() if value is None)
     if missing and frame.format.model != "grey":
         message = f"{path}: the file has no {missing}, so its colours are approximate"

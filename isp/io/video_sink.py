@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import OutputError, UsageError, import_extra, unknown
+from isp.errors import OutputError, UsageError, unknown
+from isp.extras import import_extra
 from isp.format import Format
 from isp.frame import Frame
 from isp.io import video_tags as tags
 from isp.io.byte_streams import ByteWriter
-from isp.io.sink import Sink, grey_name, grey_range, planar_name, rate_fraction
+from isp.io.sink import Sink
+from isp.io.stream_formats import grey_name, grey_range, planar_name, rate_fraction
 from isp.pixel_formats.samples import channels
 
 # Each ending's container, and its codecs with the default first.
@@ -52,7 +54,7 @@ class VideoSink(Sink):
         planar = planar_name(offered)
         if self._codec == "h264":
             return "yuv420p" if planar.endswith("p") else "yuv420p10"
-        source = offered.source_storage
+        source = offered._source_storage
         if offered.model == "rgb" and source and source.model == "rgb":
             return "rgb16" if source.depth > 8 else "rgb8"
         return grey_name(offered) or planar

@@ -8,7 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from isp.errors import InputError, IspWarning, UsageError, import_extra
+from isp.errors import InputError, IspWarning, UsageError
+from isp.extras import import_extra
 from isp.format import Siting
 from isp.frame import Frame
 from isp.frame_keywords import describe

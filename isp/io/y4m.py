@@ -14,8 +14,9 @@ from isp.format import Format
 from isp.frame import Frame
 from isp.io.byte_source import ByteSource
 from isp.io.byte_streams import PIPE, ByteReader, ByteWriter
-from isp.io.sink import Sink, grey_name, grey_range, planar_name, rate_fraction
+from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE
+from isp.io.stream_formats import grey_name, grey_range, planar_name, rate_fraction
 from isp.limits import check_size
 from isp.pixel_formats import pixel_format
 from isp.pixel_formats.buffers import frame_bytes
@@ -132,9 +133,6 @@ def _ratio(fields: dict[str, str], name: str) -> float | None:
 
 class Y4mSink(Sink):
     """Takes grey, and YUV in any layout."""
-
-    def __init__(self, path: str, rate: float | None) -> None:
-        super().__init__(path, rate)
 
     def _wanted(self, offered: Format) -> str | None:
         return grey_name(offered) or planar_name(offered)

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from isp.config.yaml_tree import scalar
 from isp.declaration import PLUGINS
-from isp.errors import FormatError, UsageError, import_opencv, unknown
+from isp.errors import FormatError, UsageError, unknown
+from isp.extras import import_opencv
 from isp.frame import Frame
-from isp.pipeline import Pipeline
+from isp.pipeline import Pipeline, description_of
 from isp.registry import find_stage, stage_names
 
 Function: TypeAlias = Callable[[Frame, tuple[int, int]], Frame | NDArray[Any]]
@@ -109,7 +110,7 @@ class Runner:
                 stages.append("color")
             return partial(Pipeline(stages, threads=self.threads).process, frame)
         pipeline = Pipeline(method.pipeline, threads=self.threads)
-        nodes = pipeline._description.nodes
+        nodes = description_of(pipeline).nodes
         for node in [node for node in nodes if node.stage.name in ("resize", "reconstruct")][-1:]:
             if sizing := _sizing(node.stage.name, frame, size):
                 unset = dict.fromkeys({"scale"} & node.values.keys())

@@ -14,7 +14,7 @@ from isp.metrics._pictures import Picture, levels, luma
 
 Bytes: TypeAlias = NDArray[np.uint8]
 
-_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".avif", ".bmp", ".ppm", ".pgm")
+_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".avif", ".ppm", ".pgm")
 
 
 def find_pictures(paths: Iterable[Path]) -> list[Path]:

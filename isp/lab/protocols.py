@@ -7,16 +7,17 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.cfa import FILTERS, Pattern
+from isp.cfa import FILTERS, Pattern, mosaic_of
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError, UsageError, import_opencv, unknown
+from isp.errors import InputError, UsageError, unknown
+from isp.extras import import_opencv
 from isp.frame import Frame
 from isp.lab.methods import PEERS, Method, Runner, method_names
 from isp.lab.pictures import Bytes, as_grey, as_rgb, as_shown, to_bytes
 
 _SMALLEST_SCORED_SIDE = 12
 _MAX_SCALE = 8
-_SHRINKING = ("half", "third", "binning")  # they give fewer pixels than the truth has
+_SHRINKING = ("half", "third")  # they give fewer pixels than the truth has
 CAMERAS = ("box", "bicubic")
 
 
@@ -142,8 +143,7 @@ class Demosaic(Protocol):
     def degrade(self, picture: Bytes) -> Task:
         picture, pattern = as_rgb(picture), Pattern.parse(self.pattern)
         filters = np.array([FILTERS[letter] for letter in pattern.colors], np.float32)
-        sites = pattern.channels((picture.shape[0], picture.shape[1]))[..., None]
-        mosaic = np.take_along_axis(self._values(picture) @ filters.T, sites, axis=2)
+        mosaic = mosaic_of(self._values(picture) @ filters.T, pattern)[..., None]
         # A neutral camera, so that a whole pipeline has no balance or matrix to guess.
         camera = {"gains": [1] * len(filters), "camera_matrix": np.linalg.pinv(filters).round(6)}
         return Task(picture, self._frame(mosaic, in_bytes=True, cfa=str(pattern), **camera))

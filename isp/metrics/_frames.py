@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.color.yuv import yuv_to_rgb
 from isp.frame import Frame
 from isp.pixel_formats.samples import channels
-from isp.thumbnail import yuv_to_rgb
 
 
 def frame_samples(frame: Frame) -> tuple[NDArray[Any], float]:

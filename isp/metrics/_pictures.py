@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.color.spaces import SPACES, conversion
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError, IspWarning, UsageError, import_opencv
+from isp.errors import InputError, IspWarning, UsageError
+from isp.extras import import_opencv
 from isp.frame import Frame
 from isp.metrics._frames import frame_samples
 

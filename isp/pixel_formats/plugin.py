@@ -32,7 +32,8 @@ def add_pixel_format(
     `position` of the sample. Bit 0 is the lowest bit of the group's first byte. A group ends with
     its last byte in use, unless `group_bytes` says otherwise.
     """
-    if not re.fullmatch(r"\w{1,64}", name, re.ASCII) or re.search("_(high|low|be|le)$", name, re.I):
+    is_word = isinstance(name, str) and re.fullmatch(r"\w{1,64}", name, re.ASCII)
+    if not is_word or re.search("_(high|low|be|le)$", name, re.IGNORECASE):
         raise UsageError(
             f"{name!r} cannot name a pixel format: use letters, digits and underscores, "
             "and do not end in _high, _low, _be or _le"

@@ -1,13 +1,14 @@
 """The gains that make a clicked place grey."""
 
 from dataclasses import replace
-from typing import Any
 
 from isp.config.description import BYPASS, Description, Node
+from isp.engine.plan import Schedule
+from isp.engine.pool import Pool
 from isp.errors import UsageError
 from isp.frame import Frame
-from isp.pipeline import Pipeline
 from isp.preview.view import float_node, followed_by
+from isp.runtime.runner import Runner
 
 _KEEP_COLORS = ("demosaic", "warp", "lens", "crop", "orient", "resize")
 # Each group of the stage's parameters overrules those after it.
@@ -46,15 +47,15 @@ def balanced_on(
         else replace(node, values={BYPASS.name: True})
         for position, node in enumerate(description.nodes)
     )
-    probe: Any = followed_by(
+    probe = followed_by(
         Description(nodes, ()),
         float_node(description, shown),
         ("white_balance", {"spot": spot}),
         ("crop", {"width": 1, "height": 1}),
     )
-    pipeline = Pipeline(probe, threads=1)
-    pipeline.process(frame)
-    found = pipeline.statistics().get(probe.nodes[-2].id)
+    runner = Runner(Schedule(Pool(1)))
+    runner.process(probe, frame)
+    found = runner.statistics().get(probe.nodes[-2].id)
     if not found or not found["settled"]:
         raise UsageError("that place is black, clipped or too vivid to be grey; try another")
     gains = [round(gain, 4) for gain in found["gains"]]

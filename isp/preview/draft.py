@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 from isp.compiler.kernels import Planes, kernel
 from isp.config.description import BYPASS, Description, Node
 from isp.declaration import Stage
+from isp.engine.plan import Schedule
+from isp.engine.pool import Pool
 from isp.format import Format
 from isp.frame import Frame
 from isp.metadata import Metadata
-from isp.pipeline import Pipeline
 from isp.preview.view import followed_by
 from isp.region import Region
+from isp.runtime.runner import Runner
 from isp.steps import Amend, Input, Tiled
 
 DRAFT_PIXELS = 3_000_000  # a view of more is drafted first, from a frame of fewer
@@ -97,7 +99,7 @@ class Drafts:
     def _bin(self, sensor: tuple[Node, ...]) -> Frame:
         last = sensor[-1].id if sensor else "source"
         binning = followed_by(Description(sensor, ()), last, (_BINNED, {"factor": self._factor}))
-        return Pipeline(binning, threads=self._threads).process(self._frame)  # type: ignore[arg-type]
+        return Runner(Schedule(Pool(self._threads))).process(binning, self._frame)
 
     def _shrink(self, node: Node, done: bool) -> Node:
         if done or (node.stage.built_in and node.stage.name in _FINE_STAGES):

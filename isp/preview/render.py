@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.config.description import BYPASS, SOURCE, Description
+from isp.engine.plan import Schedule
+from isp.engine.pool import Pool
 from isp.errors import IspError
-from isp.format import Format
 from isp.frame import Frame
-from isp.pipeline import Pipeline
 from isp.preview.draft import DRAFT_PIXELS, Drafts
 from isp.preview.view import Box, Look, float_node, for_screen, upright_size
+from isp.runtime.runner import Runner
 
 _HISTOGRAM_SAMPLES = 30_000
 _LUMA = np.array([0.2126, 0.7152, 0.0722, 0], np.float32)
@@ -49,56 +50,57 @@ class Picture:
 class Painter:
     """One run of frames, with its plans and its automatic values."""
 
-    def __init__(self, description: Any, threads: int) -> None:
-        self.pipeline = Pipeline(description, threads=threads)
+    def __init__(self, threads: int) -> None:
+        self.runner = Runner(Schedule(Pool(threads)))
         self._last: tuple[Frame, Description] | None = None
         self._shown: tuple[Any, Description] | None = None
-
-    def format(self, description: Description, id: str, frame: Frame) -> Format:
-        if id == SOURCE:
-            return frame.format
-        return self.pipeline._runner.walk(description, frame, (), [id]).built[id].format
 
     def paint(
         self, description: Description, id: str, frame: Frame, box: Box, width: float
     ) -> Layer:
         """A part of a node's picture, which would be `width` pixels wide if it were all shown."""
-        stored, id = self.format(description, id, frame), float_node(description, id)
-        format = self.format(description, id, frame)
+        stored, id = self.runner.format_of(description, id, frame), float_node(description, id)
+        format = self.runner.format_of(description, id, frame)
         across, down = size = upright_size(format)
         region = box.pixels(size)
         key = description, id, format, region, width
         if self._shown is None or self._shown[0] != key:
             self._shown = key, for_screen(description, id, format, region, width / across)
         self._settle(description, frame)
-        self.pipeline._description = self._shown[1]
-        pixels = np.asarray(self.pipeline.process(frame))
+        pixels = np.asarray(self.runner.process(self._shown[1], frame))
         if stored.model == "grey" != format.model:
             pixels[..., :3] = (pixels @ _LUMA + 0.5)[..., None]
         left, top = region["left"], region["top"]
         right, bottom = left + region["width"], top + region["height"]
         return Layer(pixels, Box(left / across, top / down, right / across, bottom / down))
 
+    def timings(self, description: Description, id: str) -> dict[str, float]:
+        """Of the last picture. The screen's `encode` stands in for the node's own."""
+        timings = self.runner.timings()
+        if self._shown and float_node(description, id) != id:
+            timings[id] = timings.get(self._shown[1].outputs[0], 0.0)
+        return timings
+
     def _settle(self, description: Description, frame: Frame) -> None:
         """On a frame that stays, automatic values have no later frames to follow a change with."""
         retuned = self._last and self._last[0] is frame and self._last[1] is not description
         if retuned and not any(node.values.get("lock") for node in description.nodes):
-            self.pipeline.reset()
+            self.runner.reset()
         self._last = frame, description
 
 
 class Renderer:
     """With `drafts`, a view of very many pixels is made from a binned frame."""
 
-    def __init__(self, description: Description, threads: int, drafts: Drafts | None) -> None:
+    def __init__(self, threads: int, drafts: Drafts | None) -> None:
         self._drafts = drafts
-        self._exact = Painter(description, threads), Painter(description, threads)
-        self._rough = Painter(description, threads), Painter(description, threads)
-        self.pipeline = self._exact[0].pipeline
+        self._exact = Painter(threads), Painter(threads)
+        self._rough = Painter(threads), Painter(threads)
+        self.runner = self._exact[0].runner
 
     def render(self, scene: Scene) -> Picture:
         look, sides = scene.look, _sides(scene.description, scene.opened, scene.look.node)
-        format = self._exact[0].format(*sides[0], scene.frame)
+        format = self.runner.format_of(*sides[0], scene.frame)
         size, sides = upright_size(format), sides[: 1 + look.compare]
         box, width = look.box(size), size[0] * look.scale(size)
         share = (box.right - box.left) * (box.bottom - box.top)
@@ -120,10 +122,7 @@ class Renderer:
         counts = histogram(layers[0].pixels)
         for layer in layers if look.clipping else ():
             mark_clipping(layer.pixels)
-        timings = painters[0].pipeline.timings()
-        shown, (description, id) = painters[0].pipeline._description, sides[0]
-        if float_node(description, id) != id:  # the screen's own `encode` has done its work
-            timings[id] = timings.get(shown.outputs[0], 0.0)
+        timings = painters[0].timings(*sides[0])
         return Picture(scene, size, tuple(layers), counts, timings, painters is self._rough)
 
 

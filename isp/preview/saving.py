@@ -8,12 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from isp.config.description import Description
+from isp.engine.plan import Schedule
+from isp.engine.pool import Pool
 from isp.errors import OutputError
 from isp.frame import Frame
 from isp.io.atomic import atomic
 from isp.io.sink import Sink
-from isp.io.sinks import open_sink, suit_sink
-from isp.pipeline import Pipeline
+from isp.io.sinks import open_sink, suited
+from isp.runtime.runner import Runner
 from isp.streaming.channel import Channel
 from isp.streaming.writer import RECORDING_QUEUE
 
@@ -54,25 +56,25 @@ class Export:
     Automatic values start from those of `watched`, so that a locked balance carries over.
     """
 
-    def __init__(self, name: Path, rate: float | None, threads: int, watched: Pipeline | None):
+    def __init__(self, name: Path, rate: float | None, threads: int, watched: Runner | None):
         self.name, self.is_raw = name, name.suffix in _RAW_TYPES
         self.sink: Sink = open_sink(str(name), rate=rate, numbered=False)
-        self._pipeline = Pipeline(["decode"], threads=threads)
+        self._runner = Runner(Schedule(Pool(threads)))
         self._watched = watched
         self._description: Description | None = None
 
     def write(self, description: Description, frame: Frame) -> None:
         if self.is_raw:
             return self.sink.write(frame)
-        pipeline = self._pipeline
         if description is not self._description:
-            self._description = pipeline._description = description
-            suit_sink(pipeline, frame, self.sink)
+            self._description = description
+            self._suited = suited(description, self._runner, frame, self.sink)
         if self._watched is not None:
-            pipeline.prepare(frame)
-            pipeline._runner._statistics.update(self._watched._runner._statistics)
+            self._runner.process(self._suited, frame)  # a first frame would clear the values
+            self._runner.reset()
+            self._runner.take_over(self._watched)
             self._watched = None
-        return self.sink.write(pipeline.process(frame))
+        return self.sink.write(self._runner.process(self._suited, frame))
 
 
 class Recording:

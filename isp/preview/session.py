@@ -10,15 +10,16 @@ from typing import Any, get_args
 
 from isp.config.description import Description, Node
 from isp.errors import IspError, UsageError
+from isp.file_stamp import Stamp, file_stamp
 from isp.io.closing import Closing
 from isp.parameters import Parameter
-from isp.pipeline import Pipeline
+from isp.pipeline import Pipeline, description_of, schedule_of
 from isp.preview import balance
 from isp.preview.draft import Drafts
 from isp.preview.feed import Feed
 from isp.preview.saving import Export, Folder, Recording
 from isp.runtime.graph import Builder, Walk
-from isp.runtime.runner import feeding_statistics
+from isp.runtime.runner import Runner, feeding_statistics
 
 _POLL_SECONDS = 0.1
 
@@ -40,9 +41,9 @@ class Session(Closing):
         self._closed = threading.Event()
         self._loaded = _signature(file)
         pipeline = load()
-        self.threads = pipeline._schedule.pool.threads
+        self.threads = schedule_of(pipeline).pool.threads
         self.drafts = Drafts(feed.frame, self.threads) if feed.source.still else None
-        self.description = self.opened = pipeline._description
+        self.description = self.opened = description_of(pipeline)
         self.walk = self._walk(self.description)
         self._working = self.description, self.opened
         self._stuck = False  # a picture failed, and there was no other pipeline to go back to
@@ -90,14 +91,14 @@ class Session(Closing):
     def save_pipeline(self) -> str:
         return f"Saved {self.folder.save_pipeline(self.feed.source.name, self.description)}"
 
-    def take_still(self, watched: Pipeline | None = None) -> str:
+    def take_still(self, watched: Runner | None = None) -> str:
         description, frame = self.description, self.feed.frame
         export = self._export(self.folder.still_type, watched)
         with export.sink:
             export.write(description, frame)
         return f"Saved {export.name}"
 
-    def start_recording(self, watched: Pipeline | None = None) -> str:
+    def start_recording(self, watched: Runner | None = None) -> str:
         with self._editing:
             if self.feed.ended:
                 raise UsageError("there are no frames to record; take a still")
@@ -138,7 +139,7 @@ class Session(Closing):
             if self.problem != in_words(error):
                 self._report(in_words(error))
 
-    def _export(self, ending: str, watched: Pipeline | None) -> Export:
+    def _export(self, ending: str, watched: Runner | None) -> Export:
         source = self.feed.source
         name = self.folder.new_name(source.name, ending)
         return Export(name, source.rate, self.threads, None if source.still else watched)
@@ -188,7 +189,7 @@ class Session(Closing):
             if now == before and now not in (None, self._loaded):
                 self._loaded = now
                 try:
-                    description = self._load()._description
+                    description = description_of(self._load())
                     with self._editing:
                         self._adopt(description, description)
                 except Exception as error:
@@ -217,9 +218,5 @@ def _with_value_of(node: Node, model: Node, name: str) -> Node:
     return replace(node, values=values, preset_values=from_presets)
 
 
-def _signature(file: Path | None) -> tuple[int, int, int] | None:
-    with suppress(OSError):
-        if file is not None:
-            status = file.stat()
-            return status.st_mtime_ns, status.st_size, status.st_ino
-    return None
+def _signature(file: Path | None) -> Stamp:
+    return file_stamp(file) if file else None

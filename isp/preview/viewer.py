@@ -33,9 +33,9 @@ class Viewer(Closing):
         self._shown: Picture | None = None
         self._unseen = 0
         self._closed = False
-        self._quick = Renderer(session.description, session.threads, session.drafts)
-        self._exact = Renderer(session.description, session.threads, None)
-        self.pipeline = self._quick.pipeline
+        self._quick = Renderer(session.threads, session.drafts)
+        self._exact = Renderer(session.threads, None)
+        self.runner = self._quick.runner
         self._threads = [
             threading.Thread(target=work, name="isp-viewer", daemon=True)
             for work in (self._follow, self._polish)

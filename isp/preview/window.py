@@ -12,7 +12,8 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from isp.errors import IspError, UsageError, import_opencv
+from isp.errors import IspError, UsageError
+from isp.extras import import_opencv
 from isp.preview.render import Picture
 from isp.preview.session import Session
 from isp.preview.view import Look, upright_size
@@ -152,11 +153,11 @@ class Window:
         elif key == "c":
             self._look = replace(self._look, clipping=not self._look.clipping)
         elif key == "s":
-            self._tell(lambda: session.take_still(viewer.pipeline))
+            self._tell(lambda: session.take_still(viewer.runner))
         elif key == "r" and session.recording:
             self._tell(session.stop_recording)
         elif key == "r":
-            self._tell(lambda: session.start_recording(viewer.pipeline))
+            self._tell(lambda: session.start_recording(viewer.runner))
 
     def _tell(self, action: Callable[[], str]) -> None:
         try:

@@ -2,21 +2,27 @@
 
 from typing import Any
 
-from isp.config.description import SOURCE, Description
+from isp.config.description import SOURCE, Description, Feed
 from isp.engine.passes import Pass
+from isp.engine.plan import Schedule
 from isp.engine.regions import extents
 from isp.frame import Frame
 from isp.region import Region
 from isp.runtime.runner import Program, Runner, feeding_statistics
 
 
-def explain(runner: Runner, description: Description, frame: Frame) -> dict[str, Any]:
+def explain(description: Description, schedule: Schedule, frame: Frame) -> dict[str, Any]:
     """Nodes with their formats and halos, and the passes in the order in which they run."""
+    runner = Runner(schedule)
+    if description.has_feeds:  # the plan depends on what the statistics are
+        runner.run(description, frame, description.outputs)
     passes: list[dict[str, Any]] = []
     meters = feeding_statistics(description, description.outputs)
     walks = [runner.walk(description, frame, (), [meter]) for meter in meters]
     delayed = [
-        m for m, w in zip(meters, walks, strict=True) if getattr(w.built[m].step, "delay", 0)
+        meter
+        for meter, walk in zip(meters, walks, strict=True)
+        if getattr(walk.built[meter].step, "delay", False)
     ]
     programs = [
         runner.program(walk, [meter])
@@ -34,7 +40,11 @@ def explain(runner: Runner, description: Description, frame: Frame) -> dict[str,
             "id": id,
             "stage": built.node.stage.name,
             "from": list(walk.inputs[id]),
-            "fed_by": built.node.feeds,
+            "fed_by": {
+                name: each.node
+                for name, each in built.node.values.items()
+                if isinstance(each, Feed)
+            },
             "format": str(built.format),
             "halo": halos.get(id, [0, 0]),
             "added": built.node.added,

@@ -56,6 +56,23 @@ class Runner:
                 seconds[node] = seconds.get(node, 0.0) + share
         return seconds
 
+    def take_over(self, other: "Runner") -> None:
+        """Go on from another's automatic values."""
+        self._statistics.update(other._statistics)
+
+    def format_of(self, description: Description, id: str, frame: Frame) -> Format:
+        """What a node would give, without moving a pixel."""
+        return (
+            frame.format
+            if id == SOURCE
+            else self.walk(description, frame, (), [id]).built[id].format
+        )
+
+    def process(self, description: Description, frame: Frame) -> Frame:
+        """The first output."""
+        first = description.outputs[0]
+        return self.run(description, frame, [first])[first]
+
     def run(
         self,
         description: Description,
@@ -148,8 +165,7 @@ class Runner:
 
 def convert(frame: Frame, settings: Mapping[str, Any]) -> Frame:
     """The frame through `encode` alone, for writers whose file type needs another format."""
-    description = load([{"isp.encode": settings}])
-    return Runner(Schedule(Pool())).run(description, frame, ["encode"])["encode"]
+    return Runner(Schedule(Pool())).process(load([{"isp.encode": settings}]), frame)
 
 
 def _flatten(walk: Walk) -> tuple[Graph, dict[str, Value]]:

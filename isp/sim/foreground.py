@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from isp.sim import colorchecker
+from isp.color import colorchecker
 from isp.sim.canvas import Array, Canvas, fractal, length, mix, rgb, sample, smoothstep, unit
 from isp.sim.landscape import HORIZON, SHORE, SUN_X
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping
 from typing import Protocol
 
-from isp.format import Format
 from isp.frame import Frame
 from isp.streaming.counters import Tally
 
@@ -15,22 +14,17 @@ class Pipeline(Protocol):
     def prepare(self, frame: Frame, /) -> object: ...
     def process(self, frame: Frame, /) -> Frame: ...
     def timings(self) -> Mapping[str, float]: ...
-    def reset(self) -> None: ...
 
 
 class Processor:
-    """Turns frames into pictures, counts them, and forgets the past when the format changes."""
+    """Turns frames into pictures, and counts them."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.tally = Tally()
-        self._format: Format | None = None
 
     def __call__(self, frame: Frame) -> Frame:
         arrived = frame.metadata.captured or time.monotonic()
-        if self._format is not None and frame.format != self._format:
-            self.pipeline.reset()
-        self._format = frame.format
         picture = self.pipeline.process(frame)
         self.tally.count_picture(arrived, self.pipeline.timings())
         return picture

@@ -9,6 +9,7 @@ import numpy as np
 
 from isp.compiler.kernels import Planes, widest_lanes
 from isp.compiler.vector import WIDE
+from isp.file_stamp import Stamp, file_stamp
 from isp.format import Format
 from isp.steps import Input, Source, Tiled, View, format_of
 
@@ -81,15 +82,11 @@ def _convolved(features: Source, skip: Source, weights: Planes, floor: float) ->
 
 def load(path: Path) -> Network:
     """The network in a weights file. Stages are called again at each change of a parameter."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return _load.__wrapped__(path, None)
-    return _load(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+    return _load(path, file_stamp(path))
 
 
 @lru_cache(maxsize=8)
-def _load(path: Path, stamp: object) -> Network:
+def _load(path: Path, stamp: Stamp) -> Network:
     layout, layers = weights_file.read(path)
     averages = layout.averages().astype(np.float64)
     taps, colors = averages.shape

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from isp.color.yuv import yuv_matrix
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, load, store
 from isp.declaration import stage
@@ -9,7 +10,6 @@ from isp.format import Format
 from isp.parameters import Param
 from isp.stages._companding import companded, expanded
 from isp.stages._mixing import mixed
-from isp.stages._yuv import yuv_matrix
 from isp.stages.antialias import _diffusion
 from isp.stages.antialias._lines import line_strength
 from isp.steps import Input, Source, Stack, Tiled, View, channels

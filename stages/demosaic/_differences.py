@@ -119,15 +119,3 @@ def fill_bilinear(
     """The expanded picture, by bilinear interpolation of the differences that are not given."""
     opposite = opposite or half_step(_diagonal_mean, 1, Input(own, halo=1))
     return merge_step(_from_two, mosaic, (halves, 0), (own, 1), (opposite, 0))
-
-
-@wide_kernel
-def _own_of_green(out: Planes, halves: Planes, green: Planes) -> None:
-    for y in range(out.shape[1]):
-        for x in range(0, out.shape[2], LANES):
-            store(out, 0, y, x, load(green, y % 2, y, x) - load(halves, y % 2, y, x))
-
-
-def own_difference(halves: Source, green: Source) -> Source:
-    """From the halves of a whole green plane."""
-    return half_step(_own_of_green, 1, Input(halves), Input(green))

@@ -10,23 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.kernels import Kernel, Planes, wide_kernel
+from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, alternate, interleave, load, maximum, store
 from isp.stages._companding import expanded
 from isp.stages.demosaic._filters import filtered, separable
+from isp.stages.demosaic._full_width import BLUE, GREEN, RED, RED_AND_BLUE, Sites, full_width_step
 from isp.stages.demosaic._halves import split
 from isp.stages.demosaic._method import colors_of
 from isp.stages.demosaic.gbtf import blend_sides
 from isp.steps import Input, Source, Stack, Tiled, channels, format_of
 
-Mask = tuple[float, float, float, float]  # the four sites in reading order
 Table = NDArray[np.float64]
 
-RED: Mask = (1.0, 0.0, 0.0, 0.0)
-BLUE: Mask = (0.0, 0.0, 0.0, 1.0)
-GREEN: Mask = (0.0, 1.0, 1.0, 0.0)
-RED_AND_BLUE: Mask = (1.0, 0.0, 0.0, 1.0)
-EVERYWHERE: Mask = (1.0, 1.0, 1.0, 1.0)
+EVERYWHERE: Sites = (1.0, 1.0, 1.0, 1.0)
 
 LINEAR = np.array([[0.5, 1, 0.5]])
 LINE_LAPLACIAN = np.array([[-1.0, 0, 2, 0, -1]])
@@ -59,36 +55,29 @@ def like_rows(radius: int) -> Table:
     return np.resize(np.array([1.0, 0.0]), radius // 2 * 4 + 1)
 
 
-def pointwise(
-    function: Kernel, planes: int, *inputs: Source, args: tuple[object, ...] = ()
-) -> Tiled:
-    format = format_of(inputs[0]).data(planes)
-    return Tiled(format, function, inputs=inputs, args=args, align=(2, 2))
-
-
-def _in_row(mask: Mask, y: int) -> Lanes:
+def _in_row(mask: Sites, y: int) -> Lanes:
     return alternate(mask[y % 2 * 2], mask[y % 2 * 2 + 1])
 
 
 @wide_kernel
-def _add(out: Planes, first: Planes, second: Planes, gain: float, mask: Mask) -> None:
+def _add(out: Planes, first: Planes, second: Planes, gain: float, mask: Sites) -> None:
     for y in range(out.shape[1]):
         for x in range(0, out.shape[2], LANES):
             total = load(first, 0, y, x) + load(second, 0, y, x) * gain
             store(out, 0, y, x, total * _in_row(mask, y))
 
 
-def added(first: Source, second: Source, gain: float = 1.0, mask: Mask = EVERYWHERE) -> Source:
+def added(first: Source, second: Source, gain: float = 1.0, mask: Sites = EVERYWHERE) -> Source:
     """`first + gain * second` on the mask, and zero elsewhere."""
-    return pointwise(_add, 1, first, second, args=(float(gain), mask))
+    return full_width_step(_add, 1, first, second, args=(float(gain), mask))
 
 
-def interpolated(mosaic: Source, mask: Mask, taps: Table) -> Source:
+def interpolated(mosaic: Source, mask: Sites, taps: Table) -> Source:
     return filtered(added(mosaic, mosaic, 0, mask), taps)
 
 
 @wide_kernel
-def _moments(out: Planes, guide: Planes, target: Planes, mask: Mask) -> None:
+def _moments(out: Planes, guide: Planes, target: Planes, mask: Sites) -> None:
     for y in range(out.shape[1]):
         present = _in_row(mask, y)
         for x in range(0, out.shape[2], LANES):
@@ -137,20 +126,20 @@ def _predict(out: Planes, guide: Planes, lines: Planes) -> None:
             store(out, 0, y, x, total / load(lines, 0, y, x))
 
 
-def tentative(guide: Source, target: Source, mask: Mask, fit: Fit) -> Source:
+def tentative(guide: Source, target: Source, mask: Sites, fit: Fit) -> Source:
     """The target as a mean of the straight lines in the guide that fit the windows around."""
-    moments = pointwise(_moments, 6, guide, target, args=(mask,))
+    moments = full_width_step(_moments, 6, guide, target, args=(mask,))
     sums = products = separable(moments, fit.down, fit.across)
     if fit.laplacian is not None:
         details = (filtered(each, fit.laplacian) for each in (guide, target))
-        moments = pointwise(_moments, 6, *details, args=(mask,))
+        moments = full_width_step(_moments, 6, *details, args=(mask,))
         products = separable(channels(moments, 0, 2), fit.down, fit.across)
     options = fit.laplacian is None, fit.weighted, fit.epsilon
-    lines = pointwise(_lines, 3, sums, products, args=options)
-    return pointwise(_predict, 1, guide, separable(lines, fit.down, fit.across))
+    lines = full_width_step(_lines, 3, sums, products, args=options)
+    return full_width_step(_predict, 1, guide, separable(lines, fit.down, fit.across))
 
 
-def corrected(estimate: Source, mosaic: Source, mask: Mask, taps: Table) -> Source:
+def corrected(estimate: Source, mosaic: Source, mask: Sites, taps: Table) -> Source:
     """An estimate plus its interpolated residuals, which takes it through the samples."""
     return added(estimate, filtered(added(mosaic, estimate, -1, mask), taps))
 

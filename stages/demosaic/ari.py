@@ -14,14 +14,13 @@ from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, select, store
 from isp.stages._companding import companded
 from isp.stages.demosaic._filters import separable
+from isp.stages.demosaic._full_width import GREEN, RED_AND_BLUE, full_width_step
 from isp.stages.demosaic._method import bayer_only
 from isp.stages.demosaic._residuals import (
     EVERYWHERE,
-    GREEN,
     LAPLACIAN,
     LINE_LAPLACIAN,
     LINEAR,
-    RED_AND_BLUE,
     Fit,
     Table,
     added,
@@ -29,7 +28,6 @@ from isp.stages.demosaic._residuals import (
     corrected,
     interpolated,
     like_rows,
-    pointwise,
     residual_colors,
     tentative,
 )
@@ -112,11 +110,11 @@ def _rounds(mosaic: Source, fits: list[Fit], taps: Table) -> Iterator[Source]:
         misfit = Tiled(format_of(green).data(2), _misfit, inputs=changes, halo=1, args=direction)
         green = corrected(likely_green, mosaic, GREEN, taps)
         color = corrected(likely_color, mosaic, RED_AND_BLUE, taps)
-        yield pointwise(_weigh, 2, green, separable(misfit, _GAUSSIAN, _GAUSSIAN))
+        yield full_width_step(_weigh, 2, green, separable(misfit, _GAUSSIAN, _GAUSSIAN))
 
 
 def _best(mosaic: Source, fits: list[Fit], taps: Table) -> Source:
-    return reduce(partial(pointwise, _better, 2), _rounds(mosaic, fits, taps))
+    return reduce(partial(full_width_step, _better, 2), _rounds(mosaic, fits, taps))
 
 
 @bayer_only
@@ -127,4 +125,4 @@ def ari(mosaic: Source, *, iterations: int = 11) -> Source:
         fits = [fit_of(growth) for growth in range(max(iterations, 1))]
         candidates.append(_best(values, fits, LINEAR))
         candidates.append(_best(values, [fit.turned() for fit in fits], LINEAR.T))
-    return residual_colors(values, pointwise(_mean, 1, *candidates), _COLORS)
+    return residual_colors(values, full_width_step(_mean, 1, *candidates), _COLORS)

@@ -9,14 +9,14 @@ from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, store
 from isp.stages._companding import companded, expanded
 from isp.stages.demosaic._filters import filtered
-from isp.stages.demosaic._method import bayer_only, colors_of
-from isp.stages.demosaic._whole import (
+from isp.stages.demosaic._full_width import (
     GREEN,
     bilinear_differences,
     from_differences,
+    full_width_step,
     on_sites,
-    whole_step,
 )
+from isp.stages.demosaic._method import bayer_only, colors_of
 from isp.steps import Source, View
 
 OFFSET = 0.5  # beta, in equation 21
@@ -59,6 +59,6 @@ def constant_hue(mosaic: Source, *, hue: str = "difference") -> Source:
         return from_differences(samples, bilinear_differences(filtered(samples, _cross(-1))))
     offset = OFFSET if hue == "offset_ratio" else 0.0
     around = filtered(samples, _cross(0))
-    ratios = bilinear_differences(whole_step(_ratios, 1, samples, around, args=(offset,)))
-    picture = whole_step(_from_ratios, 3, samples, around, ratios, args=(offset,))
+    ratios = bilinear_differences(full_width_step(_ratios, 1, samples, around, args=(offset,)))
+    picture = full_width_step(_from_ratios, 3, samples, around, ratios, args=(offset,))
     return expanded(View(colors_of(mosaic), picture))

@@ -13,8 +13,8 @@ from isp.compiler.vector import LANES, alternate, load, store
 from isp.stages._companding import companded
 from isp.stages.demosaic._dubois_filters import FIRST, SECOND
 from isp.stages.demosaic._filters import filtered, separable
+from isp.stages.demosaic._full_width import from_differences, full_width_step
 from isp.stages.demosaic._method import bayer_only
-from isp.stages.demosaic._whole import from_differences, whole_step
 from isp.steps import Source
 
 _PLACES = np.arange(-8, 9)
@@ -64,7 +64,7 @@ def _demodulate(
 def dubois(mosaic: Source) -> Source:
     samples = companded(mosaic)
     near = separable(samples, GAUSSIAN, MODULATED), separable(samples, MODULATED, GAUSSIAN)
-    energies = separable(whole_step(_squares, 2, *near), MEAN, MEAN)
+    energies = separable(full_width_step(_squares, 2, *near), MEAN, MEAN)
     across = band_pass(SECOND, 1, -1)
     bands = (filtered(samples, taps) for taps in (band_pass(FIRST, -1, -1), across, across.T))
-    return from_differences(samples, whole_step(_demodulate, 2, *bands, energies))
+    return from_differences(samples, full_width_step(_demodulate, 2, *bands, energies))

@@ -11,9 +11,14 @@ import numpy as np
 
 from isp.stages._companding import companded
 from isp.stages.demosaic._filters import separable
+from isp.stages.demosaic._full_width import (
+    bilinear_differences,
+    from_differences,
+    observed,
+    widened,
+)
 from isp.stages.demosaic._halves import split
 from isp.stages.demosaic._method import bayer_only
-from isp.stages.demosaic._whole import bilinear_differences, from_differences, observed, widened
 from isp.stages.demosaic.hamilton_adams import hamilton_adams_difference
 from isp.steps import Source
 

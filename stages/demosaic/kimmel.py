@@ -11,8 +11,16 @@ from numpy.typing import NDArray
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, splat, sqrt, store
 from isp.stages._companding import companded, expanded
+from isp.stages.demosaic._full_width import (
+    BLUE,
+    GREEN,
+    RED,
+    RED_AND_BLUE,
+    Sites,
+    full_width_step,
+    on_sites,
+)
 from isp.stages.demosaic._method import bayer_only, colors_of
-from isp.stages.demosaic._whole import BLUE, GREEN, RED, RED_AND_BLUE, Sites, on_sites, whole_step
 from isp.stages.demosaic.constant_hue import OFFSET, divisor
 from isp.steps import Input, Source, Stack, format_of
 
@@ -85,13 +93,13 @@ def _by_ratios(
 @bayer_only
 def kimmel(mosaic: Source, *, iterations: int = 3) -> Source:
     samples = companded(mosaic)
-    gradients = whole_step(_gradients, 4, Input(samples, halo=1))
-    weights = whole_step(_weights, 8, Input(gradients, halo=1), args=(_NEIGHBOURS,))
+    gradients = full_width_step(_gradients, 4, Input(samples, halo=1))
+    weights = full_width_step(_weights, 8, Input(gradients, halo=1), args=(_NEIGHBOURS,))
 
     def mean(color: Source, guides: Source | None, among: tuple[int, int], sites: Sites) -> Source:
         inputs = Input(color, halo=1), Input(guides or color, halo=1), weights
         args = _NEIGHBOURS, among, sites, guides is not None
-        return whole_step(_by_ratios, 1, *inputs, args=args)
+        return full_width_step(_by_ratios, 1, *inputs, args=args)
 
     green = mean(samples, None, _SIDES, RED_AND_BLUE)  # equation 46
     red = mean(mean(samples, green, _CORNERS, BLUE), green, _SIDES, GREEN)  # 53 and 54

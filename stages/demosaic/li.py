@@ -15,17 +15,17 @@ from isp.compiler.vector import LANES, Lanes, load, store
 from isp.stages._companding import companded
 from isp.stages._mixing import mixed
 from isp.stages.demosaic._filters import filtered
-from isp.stages.demosaic._method import bayer_only
-from isp.stages.demosaic._whole import (
+from isp.stages.demosaic._full_width import (
     BLUE,
     GREEN,
     RED,
     RED_AND_BLUE,
     Sites,
     from_differences,
+    full_width_step,
     on_sites,
-    whole_step,
 )
+from isp.stages.demosaic._method import bayer_only
 from isp.steps import Input, Source, Stack, format_of
 
 _Step = tuple[int, int]  # to one neighbour; quarter turns lead to the other three
@@ -91,8 +91,10 @@ def _window(step: _Step) -> NDArray[np.float64]:
 
 
 def _filled(plane: Source, step: _Step, sites: Sites) -> Source:
-    sums = filtered(whole_step(_products, 9, Input(plane, halo=2), args=(step,)), _window(step))
-    return whole_step(_predict, 1, Input(plane, halo=1), sums, args=(step, sites))
+    sums = filtered(
+        full_width_step(_products, 9, Input(plane, halo=2), args=(step,)), _window(step)
+    )
+    return full_width_step(_predict, 1, Input(plane, halo=1), sums, args=(step, sites))
 
 
 @bayer_only

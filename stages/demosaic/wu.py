@@ -10,8 +10,8 @@ from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, select, splat, store
 from isp.stages._companding import companded
 from isp.stages.demosaic._filters import filtered
+from isp.stages.demosaic._full_width import bilinear_differences, from_differences, full_width_step
 from isp.stages.demosaic._method import bayer_only
-from isp.stages.demosaic._whole import bilinear_differences, from_differences, whole_step
 from isp.steps import Input, Source
 
 _HAMILTON_ADAMS = np.array([[-1, 2, -2, 2, -1]]) / 4  # green less the sample, along a row
@@ -53,4 +53,4 @@ def wu(mosaic: Source) -> Source:
         Input(bilinear_differences(filtered(samples, taps)), halo=1)
         for taps in (_HAMILTON_ADAMS, _HAMILTON_ADAMS.T)
     )
-    return from_differences(samples, whole_step(_choose, 2, *candidates))
+    return from_differences(samples, full_width_step(_choose, 2, *candidates))

@@ -6,11 +6,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from isp.compiler.arguments import REGION, TILE, WORKSPACE, array_slots
-from isp.compiler.kernels import ENTRY_POINT, Planes
-from isp.compiler.vector import SLACK
-from isp.engine.calls import Call
-from isp.engine.operations import parameters_of
+from isp.compiler.kernels import Planes
+from isp.engine.calls import WholeCall, whole_planes
 from isp.errors import PipelineError
 from isp.format import Format
 from isp.stages.reconstruct._model import Model
@@ -22,35 +19,15 @@ _MAX_PIXELS = 1 << 28  # six planes of them are held at once
 _ROUND = 20  # iterations between two looks at the change
 
 
-def _buffer(height: int, width: int) -> Planes:
-    return np.zeros((1, height, width + SLACK), np.float32)[..., :width]
-
-
 def _format(plane: Planes) -> Format:
     return Format(plane.shape[2], plane.shape[1], 1, "data")
 
 
-class _Job:
-    """A tiled step's kernel, bound to whole planes as one great tile."""
-
-    def __init__(self, step: Tiled, *inputs: Planes, out: Planes | None = None) -> None:
-        self.out = _buffer(step.format.height, step.format.width) if out is None else out
-        self._arrays = [self.out, *inputs]
-        places = self._arrays[: parameters_of(step.kernel).regions]
-        kinds = [TILE] * len(self._arrays) + [REGION] * len(places)
-        slots = [slot for plane in self._arrays for slot in array_slots(plane)]
-        slots += [slot for plane in places for slot in (0, 0, *plane.shape[1:])]
-        if step.workspace:
-            self._arrays.append(np.zeros(step.workspace, np.float32))
-            kinds.append(WORKSPACE)
-            slots += array_slots(self._arrays[-1])
-        self._slots = np.array(slots, np.int64)
-        self._call = Call("reconstruct", step.kernel, kinds, checked=False)
-        self._call.bind(step.args)
-
-    def __call__(self) -> None:
-        if status := ENTRY_POINT(self._call.entry)(self._slots.ctypes.data, self._call.arguments):
-            self._call.fail(status)
+def _job(step: Tiled, out: Planes, *inputs: Planes) -> WholeCall:
+    """A tiled step's kernel, on whole planes."""
+    return WholeCall(
+        "reconstruct", step.kernel, (out, *inputs), step.args, workspace=step.workspace
+    )
 
 
 def _repeat_edges(padded: Planes, halo: int) -> None:
@@ -78,20 +55,23 @@ class _Iteration:
     def __init__(self, coarse: Planes, start: Planes, model: Model, rule: Rule) -> None:
         halo, fine = rule.halo, _format(start)
         self._halo, self._count = halo, 0
-        self._padded = [_buffer(fine.height + 2 * halo, fine.width + 2 * halo) for _ in range(2)]
+        self._padded = [
+            whole_planes(1, fine.height + 2 * halo, fine.width + 2 * halo) for _ in range(2)
+        ]
         self._planes = [each[:, halo:-halo, halo:-halo] for each in self._padded]
         self._planes[0][...] = start
-        short = _buffer(coarse.shape[1], fine.width)
-        rows, columns = model.forward
-        self._firsts = [_Job(down(fine, rows), plane, out=short) for plane in self._planes]
-        seen = _Job(across(_format(short), columns), short)
-        residual = _Job(added(_format(coarse), _format(coarse), -1.0), coarse, seen.out)
-        rows, columns = model.transposed
-        widened = _Job(across(_format(coarse), columns), residual.out, out=short)
-        correction = _Job(down(_format(short), rows), short)
-        self._middle = seen, residual, widened, correction
+        short, correction = whole_planes(1, coarse.shape[1], fine.width), whole_planes(*start.shape)
+        seen, residual = whole_planes(*coarse.shape), whole_planes(*coarse.shape)
+        (rows, columns), (rows_back, columns_back) = model.forward, model.transposed
+        self._firsts = [_job(down(fine, rows), short, plane) for plane in self._planes]
+        self._middle = (
+            _job(across(_format(short), columns), seen, short),
+            _job(added(_format(coarse), _format(coarse), -1.0), residual, coarse, seen),
+            _job(across(_format(coarse), columns_back), short, residual),
+            _job(down(_format(short), rows_back), correction, short),
+        )
         self._lasts = [
-            _Job(updated(fine, fine, rule), old, correction.out, correction.out, out=new)
+            _job(updated(fine, fine, rule), new, old, correction, correction)
             for old, new in zip(self._padded, self._planes[::-1], strict=True)
         ]
 

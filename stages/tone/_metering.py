@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.color.spaces import SPACES
+from isp.color.spaces import space_or_srgb
 from isp.compiler.kernels import Planes, kernel
 from isp.region import Region
 from isp.stages._control import Grid, Statistic, followed, sampled_columns, sampled_rows, sampling
@@ -52,7 +52,7 @@ def _histogram(
     format = format_of(source)
     weights = np.ones((format.channels, *(format.cfa.period if format.cfa else (1, 1))), np.float32)
     if format.channels == 3:
-        weights[:, 0, 0] = SPACES.get(format.primaries, SPACES["srgb"]).to_xyz[1]
+        weights[:, 0, 0] = space_or_srgb(format.primaries).to_xyz[1]
     shares = weights / weights.sum()
     return sampling((source,), _count_levels, _BINS, finish, shares, streaming=streaming)
 

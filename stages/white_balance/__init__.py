@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from isp.color.temperature import HIGHEST_KELVIN, LOWEST_KELVIN
 from isp.declaration import stage
 from isp.errors import PipelineError
-from isp.format import Format
+from isp.format import Format, color_count
 from isp.metadata import Metadata
 from isp.parameters import Param
 from isp.stages._control import Lock, Smoothing
@@ -13,7 +13,6 @@ from isp.stages._light import as_light, like
 from isp.stages.white_balance._estimate import measure_light, measure_spot
 from isp.stages.white_balance._gains import (
     balanced_metadata,
-    color_count,
     daylight_gains,
     gains_for_light,
 )
@@ -86,7 +85,7 @@ def white_balance(
     if gains is None and spot:
         chosen = measure_spot(light, spot, smoothing, lock, streaming)
     elif gains is None:
-        calibration = metadata.calibration if from_sensor else None
+        calibration = metadata._calibration if from_sensor else None
         chosen = measure_light(light, level, calibration, smoothing, lock, streaming)
     picture = like(source, balanced(light, chosen, level, highlights))
     return Amend(picture, balanced_metadata(source, metadata, gains))

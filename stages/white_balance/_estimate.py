@@ -20,11 +20,10 @@ from numpy.typing import NDArray
 from isp.color.camera import gains_for
 from isp.compiler.kernels import Planes, kernel
 from isp.errors import IspWarning
-from isp.format import Format
+from isp.format import Format, color_count, shown_area
 from isp.metadata import Calibration
 from isp.region import Region
 from isp.stages._control import Grid, Statistic, followed, sampled_columns, sampled_rows, sampling
-from isp.stages.white_balance._gains import color_count
 from isp.steps import Derived, Measure, Source, View, format_of
 
 Array = NDArray[np.float64]
@@ -194,7 +193,7 @@ def _square(format: Format, spot: tuple[float, float]) -> Region:
     across, down = spot[::-1] if format.orientation >= 5 else spot
     across = 1 - across if format.orientation in (2, 3, 7, 8) else across
     down = 1 - down if format.orientation in (3, 4, 6, 7) else down
-    shown = format.crop or Region(0, 0, format.height, format.width)
+    shown = shown_area(format)
     side = _SPOT_SHARE * min(shown.height, shown.width)
 
     def span(center: float, period: int, whole: int) -> tuple[int, int]:

@@ -27,9 +27,10 @@ from isp.compiler.vector import (
     sqrt,
     store,
 )
+from isp.format import color_count
 from isp.stages._math import clamp
 from isp.stages._sites import by_site, repeat_of, site_table
-from isp.stages.white_balance._gains import Gains, color_count
+from isp.stages.white_balance._gains import Gains
 from isp.steps import Derived, Measure, Source, Tiled, format_of
 
 Highlights = Literal["rebuild", "clip", "keep"]

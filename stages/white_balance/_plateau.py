@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, any_lane, load
+from isp.format import color_count
 from isp.stages._control import Statistic
-from isp.stages.white_balance._gains import Gains, color_count
+from isp.stages.white_balance._gains import Gains
 from isp.steps import Measure, Source, format_of
 
 _LOWEST, _BINS_TO_WHITE = 0.6875, 2048

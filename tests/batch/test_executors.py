@@ -14,8 +14,9 @@ from PIL import Image
 
 import isp
 from isp import run_batch
+from isp.runtime.runner import Runner
 from tests.batch.shoots import COMMAND, PLUGIN, copy, pixels, shoot, shown, statuses, visible
-from tests.streaming.stand_ins import wait_for
+from tests.waiting import wait_for
 
 SPAWN = multiprocessing.get_context("spawn")
 # The stage notes its process. The first worker to meet file 3 stays there, to be killed.
@@ -76,15 +77,15 @@ def test_a_fork_after_rawpy_is_refused():
 
 def test_few_pictures_are_in_memory_however_many_there_are(monkeypatch):
     shoot(*(f"in/{number}.png" for number in range(40)))
-    process, held, counts = isp.Pipeline.process, [], []
+    process, held, counts = Runner.process, [], []
 
-    def watched(pipeline, frame):
-        picture = process(pipeline, frame)
+    def watched(runner, description, frame):
+        picture = process(runner, description, frame)
         held.append([weakref.ref(each.planes[0]) for each in (frame, picture)])
         counts.append(sum(any(plane() is not None for plane in pair) for pair in held))
         return picture
 
-    monkeypatch.setattr(isp.Pipeline, "process", watched)
+    monkeypatch.setattr(Runner, "process", watched)
     copy("in", pipeline=isp.Pipeline(["encode"], threads=2))
     assert len(counts) == 40
     assert max(counts) <= 4  # three files in hand, and the pipeline's last

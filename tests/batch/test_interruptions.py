@@ -17,7 +17,7 @@ import pytest
 import isp
 from tests.batch.shoots import COMMAND, copy, pixels, shoot, shown, statuses, visible
 from tests.io.clips import joined, load, probe
-from tests.streaming.stand_ins import wait_for
+from tests.waiting import wait_for
 
 SIZE = (128, 192)
 BATCH = [*COMMAND, "in", "-p", "copy.yaml", "--ext", "png", "-o"]

@@ -18,3 +18,12 @@ def test_times_as_json():
     nodes = {node["id"]: node for node in plan["nodes"]}
     assert nodes["demosaic"]["seconds"] > 0
     assert nodes["encode"]["format"].startswith("64x48 rgb8")
+
+
+def test_a_parameter_that_a_statistic_feeds(tmp_path):
+    stages = "[demosaic, color, statistics: {value: stops}, tone: {exposure: {from: statistics}}]"
+    (tmp_path / "fed.yaml").write_text(f"version: 1\nstages: {stages}\n")
+    status, out, _ = run("explain", "-p", tmp_path / "fed.yaml", "sim:64x48")
+    assert status == 0
+    assert "exposure from statistics" in out and "nothing to do" not in out
+    assert out.count("statistics for") == 1

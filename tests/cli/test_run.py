@@ -10,7 +10,7 @@ import tifffile
 import isp
 from tests.cli.running import run
 from tests.io.clips import decoded, joined, load, noise_clip, probe, save
-from tests.streaming.stand_ins import wait_for
+from tests.waiting import wait_for
 
 COMMAND = [sys.executable, "-m", "isp", "run"]
 DUMP = ("--format", "SBGGR10_CSI2P", "--size", "32x16")

@@ -73,10 +73,10 @@ def test_libraws_pattern_is_rolled_by_the_margins(tmp_path):
 
 
 def test_the_embedded_picture_loads_on_request(data):
-    preview = read_still(data / "raw/canon_s40_colorchecker.crw").metadata.preview
+    preview = read_still(data / "raw/canon_s40_colorchecker.crw").metadata._preview
     assert pickle.loads(pickle.dumps(preview)) == preview
     assert preview().shape == (192, 256, 3) and 50 < preview().mean() < 200
-    assert read_still(data / "raw/rpi_imx296_picamera2.dng").metadata.preview() is None
+    assert read_still(data / "raw/rpi_imx296_picamera2.dng").metadata._preview() is None
 
 
 @pytest.mark.parametrize("name", ["SHOT.NEF", "shot.jpg", "shot", "my 写真.Tif"])

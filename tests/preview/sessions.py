@@ -1,25 +1,20 @@
 """What the preview's tests share."""
 
-import time
+import asyncio
+import json
 from contextlib import contextmanager
 from pathlib import Path
+
+import aiohttp
 
 import isp
 from isp.preview.feed import Feed
 from isp.preview.render import Renderer, Scene
 from isp.preview.saving import Folder
 from isp.preview.session import Session
+from tests.waiting import PATIENCE
 
 CAMERA = "sim:320x180,rate=20"
-PATIENCE = 120  # seconds: kernels may be compiling on a busy machine
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition was never met"
-        time.sleep(0.02)
-    return result
 
 
 def write_raw(path, source="sim:320x180"):
@@ -41,4 +36,29 @@ def session_of(source, folder, pipeline="live", clip_type="y4m"):
 
 def render(session, look, drafts=None):
     scene = Scene(session.feed.frame, session.description, session.opened, 0, look)
-    return Renderer(session.description, 1, drafts).render(scene)
+    return Renderer(1, drafts).render(scene)
+
+
+def talk(url, conversation, **options):
+    async def connected():
+        async with (
+            aiohttp.ClientSession() as client,
+            client.ws_connect(
+                url.replace("/?", "/socket?") if "?" in url else f"{url}socket", **options
+            ) as socket,
+        ):
+            assert (await socket.receive_json())["type"] == "state"
+            return await conversation(socket)
+
+    return asyncio.run(asyncio.wait_for(connected(), PATIENCE))
+
+
+def reply_to(url, message, **options):
+    async def conversation(socket):
+        await socket.send_str(message if isinstance(message, str) else json.dumps(message))
+        async for received in socket:
+            if (answer := received.json())["type"] == "reply":
+                return answer
+        return socket.close_code
+
+    return talk(url, conversation, **options)

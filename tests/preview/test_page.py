@@ -16,7 +16,8 @@ from isp.declaration import Stage
 from isp.preview import draft, render
 from isp.preview.web import Server
 from tests.cli.running import run
-from tests.preview.sessions import CAMERA, PATIENCE, session_of, wait_for, write_raw
+from tests.preview.sessions import CAMERA, session_of, write_raw
+from tests.waiting import PATIENCE, wait_for
 
 expect.set_options(timeout=1000 * PATIENCE)
 

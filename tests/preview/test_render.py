@@ -41,7 +41,7 @@ def test_one_to_one_is_a_part_of_the_output_with_the_same_automatic_values(raw, 
 def test_a_stream_is_measured_as_a_whole_while_zoomed():
     plain = isp.Pipeline({"extends": "live", "set": AUTOMATIC})
     opened = plain._description
-    renderer = Renderer(opened, 1, None)
+    renderer = Renderer(1, None)
     for index, cast in enumerate(("neutral", "warm", "warm", "cool")):
         frame = isp.read(f"sim:320x180,cast={cast},exposure={-index / 2}")
         picture = renderer.render(Scene(frame, opened, opened, 0, Look(40, 30, 1, index % 2, 0)))

@@ -2,7 +2,6 @@
 
 import asyncio
 import http.client
-import json
 import signal
 import subprocess
 import sys
@@ -15,7 +14,8 @@ import isp
 from isp.preview.guard import Guard
 from isp.preview.web import MAX_VIEWERS, Server
 from tests.cli.running import run
-from tests.preview.sessions import CAMERA, PATIENCE, session_of, wait_for
+from tests.preview.sessions import CAMERA, reply_to, session_of
+from tests.waiting import PATIENCE, wait_for
 
 
 @pytest.fixture
@@ -37,31 +37,6 @@ def status(url, path="/", method="GET", body=None, **headers):
         return connection.getresponse().status
     finally:
         connection.close()
-
-
-def talk(url, conversation, **options):
-    async def connected():
-        async with (
-            aiohttp.ClientSession() as client,
-            client.ws_connect(
-                url.replace("/?", "/socket?") if "?" in url else f"{url}socket", **options
-            ) as socket,
-        ):
-            assert (await socket.receive_json())["type"] == "state"
-            return await conversation(socket)
-
-    return asyncio.run(asyncio.wait_for(connected(), PATIENCE))
-
-
-def reply_to(url, message, **options):
-    async def conversation(socket):
-        await socket.send_str(message if isinstance(message, str) else json.dumps(message))
-        async for received in socket:
-            if (answer := received.json())["type"] == "reply":
-                return answer
-        return socket.close_code
-
-    return talk(url, conversation, **options)
 
 
 def test_there_are_two_routes_and_none_takes_a_body(server):

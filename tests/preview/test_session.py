@@ -13,7 +13,8 @@ from isp.preview.state import state
 from isp.preview.view import Look
 from isp.preview.viewer import Viewer
 from tests.cli.running import run
-from tests.preview.sessions import CAMERA, render, session_of, wait_for, write_raw
+from tests.preview.sessions import CAMERA, render, session_of, write_raw
+from tests.waiting import wait_for
 
 
 @pytest.fixture
@@ -199,7 +200,7 @@ def test_a_still_keeps_a_locked_balance(tmp_path):
             session.feed.frame = warm = isp.read("sim:320x180,cast=warm")
             session.pause(True)
             wait_for(lambda: shown[-1][0].scene.frame is warm)
-            session.take_still(viewer.pipeline)
+            session.take_still(viewer.runner)
     still = np.asarray(isp.read(tmp_path / "out" / "sim-001.png"))
     np.testing.assert_array_equal(still, shown[-1][0].layers[0].pixels[..., :3])
 

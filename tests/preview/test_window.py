@@ -1,32 +1,17 @@
 """The window, on a virtual screen."""
 
 import os
-import shutil
 import subprocess
 import sys
 import time
 
 import numpy as np
-import pytest
 from PIL import ImageGrab
 
 import isp
 from tests.cli.running import run
-from tests.preview.sessions import CAMERA, PATIENCE, wait_for
-
-
-@pytest.fixture
-def display():
-    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
-        pytest.skip("needs Xvfb and xdotool")
-    # Without -noreset the server restarts when its last client leaves, and refuses the next.
-    command = ["Xvfb", "-displayfd", "1", "-noreset", "-nolisten", "tcp"]
-    command += ["-screen", "0", "1400x900x24"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
-        try:
-            yield f":{int(server.stdout.readline())}"
-        finally:
-            server.terminate()
+from tests.preview.sessions import CAMERA
+from tests.waiting import PATIENCE, wait_for
 
 
 def test_with_no_display_it_points_to_the_web(monkeypatch):

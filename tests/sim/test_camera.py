@@ -5,8 +5,10 @@ import pytest
 import rawpy
 
 import isp
-from isp.io.dng_writer import write_dng
-from isp.sim import colorchecker, scene
+from isp.cfa import mosaic_of
+from isp.color import colorchecker
+from isp.io.dng.writer import write_dng
+from isp.sim import scene
 from isp.sim.camera import SimulatedCamera
 
 
@@ -37,8 +39,7 @@ def test_the_mosaic_is_the_truth_through_its_own_metadata(cfa, index):
     simulated = camera(f"201x120,cfa={cfa},noise=0,depth=16,cast=warm,exposure=-1")
     frame = simulated.frame(index)
     colors = simulated.truth(index) @ np.linalg.inv(frame.metadata.camera_matrix).T
-    sites = frame.format.cfa.channels((120, 201))[..., None]
-    expected = np.take_along_axis(colors / frame.metadata.gains, sites, 2)[..., 0].clip(max=1)
+    expected = mosaic_of(colors / frame.metadata.gains, frame.format.cfa).clip(max=1)
     assert np.abs((np.asarray(frame) - 4096.0) / (65535 - 4096) - expected).max() < 2e-5
 
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import isp
+from isp.cfa import mosaic_of
 from isp.color.transfer import TRANSFERS
 from isp.metrics import cpsnr
 from isp.testing import check_stage
-from tests.pictures import mosaic_of, noise, through
+from tests.pictures import noise, through
 
 SLOPE, OFFSET = 2e-3, 2e-5
 

@@ -3,8 +3,9 @@ import pytest
 from PIL import Image, ImageOps
 
 import isp
+from isp.cfa import mosaic_of
 from tests.engine.toys import shift, shifted
-from tests.pictures import mosaic_of, noise, through
+from tests.pictures import noise, through
 
 PICTURE = (noise(21, 34, 3) * 255).astype(np.uint8)
 

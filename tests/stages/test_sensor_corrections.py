@@ -9,7 +9,7 @@ import isp
 from isp.calibration.dark import measure_dark
 from isp.calibration.masters import master_dark, master_flat
 from isp.calibration.stack import Stack
-from isp.io.dng_writer import write_dng
+from isp.io.dng.writer import write_dng
 from isp.metadata import GainMap
 from isp.sim.camera import SimulatedCamera
 from isp.testing import check_stage
@@ -101,7 +101,7 @@ def test_the_rose_with_bad_pixels(data):
 
 
 def with_maps(frame, *maps):
-    return dataclasses.replace(frame, metadata=frame.metadata.replace(gain_maps=maps))
+    return dataclasses.replace(frame, metadata=frame.metadata.replace(_gain_maps=maps))
 
 
 def gain_map(gains, area, pitch=(1, 1), planes=range(1), demosaiced=False):

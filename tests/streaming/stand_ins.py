@@ -12,7 +12,7 @@ class Copier:
     """Gives each frame back, once `gate` is open."""
 
     def __init__(self, seconds=0):
-        self.seconds, self.resets = seconds, 0
+        self.seconds = seconds
         self.gate, self.busy = threading.Event(), threading.Event()
         self.gate.set()
 
@@ -28,9 +28,6 @@ class Copier:
     def timings(self):
         return {"copy": 0.25}
 
-    def reset(self):
-        self.resets += 1
-
 
 def numbered(number, width=4):
     return isp.Frame.from_array(np.full((2, width), number, np.uint16))
@@ -43,10 +40,3 @@ def number_of(frame):
 def stream_threads():
     names = ("isp-reader", "isp-writer", "isp-stream")
     return [thread for thread in threading.enumerate() if thread.name in names]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)

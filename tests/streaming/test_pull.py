@@ -12,7 +12,8 @@ from isp.streaming import pictures
 from isp.streaming.channel import Channel
 from isp.streaming.counters import Tally
 from tests.io.clips import load, save
-from tests.streaming.stand_ins import Copier, number_of, numbered, stream_threads, wait_for
+from tests.streaming.stand_ins import Copier, number_of, numbered, stream_threads
+from tests.waiting import wait_for
 
 
 class Counting(Source):
@@ -97,15 +98,13 @@ def test_a_recording_never_replaces_its_source(tmp_path):
         pictures(Copier(), path, record=tmp_path / "link.ser")
 
 
-def test_a_generator_stays_on_its_thread_and_a_new_size_resets_the_pipeline():
+def test_a_generator_stays_on_its_thread_and_may_change_size():
     def frames():
         for width in (4, 4, 8, 8):
             assert threading.current_thread() is threading.main_thread()
             yield numbered(0, width)
 
-    pipeline = Copier()
-    assert len(list(pictures(pipeline, frames()))) == 4
-    assert pipeline.resets == 1
+    assert [each.format.width for each in pictures(Copier(), frames())] == [4, 4, 8, 8]
 
 
 def test_latency_percentiles_are_right_to_a_percent(monkeypatch):

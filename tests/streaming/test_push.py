@@ -6,7 +6,8 @@ import pytest
 import isp
 from isp.streaming import Stream
 from tests.io.clips import load
-from tests.streaming.stand_ins import Copier, number_of, numbered, stream_threads, wait_for
+from tests.streaming.stand_ins import Copier, number_of, numbered, stream_threads
+from tests.waiting import wait_for
 
 
 def test_push_does_not_wait_the_buffer_is_free_at_once_and_the_newest_wins():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import isp
-from isp.cfa import Pattern
+from isp.cfa import mosaic_of
 from isp.color.transfer import TRANSFERS
 from tools.benchmarks._harness import THREADS, Result, data_folder, race, row
 
@@ -16,8 +16,7 @@ _STRENGTHS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 9)
 
 
 def _noisy(truth: Any, slope: float, offset: float, generator: Any) -> isp.Frame:
-    sites = Pattern.parse("RGGB").channels(truth.shape[:2])[..., None]
-    light = TRANSFERS["srgb"].decode(np.take_along_axis(truth, sites, axis=2)[..., 0] / 255)
+    light = TRANSFERS["srgb"].decode(mosaic_of(truth, "RGGB") / 255)
     light += generator.normal(size=light.shape) * np.sqrt(slope * light + offset)
     return isp.Frame.from_array(light, cfa="RGGB")
 

@@ -1,1 +1,1 @@
-"""Reading DNG files, by their own tags."""
+"""DNG files, by their own tags."""

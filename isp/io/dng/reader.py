@@ -14,7 +14,7 @@ from isp.errors import InputError, IspWarning, UsageError
 from isp.frame import Frame
 from isp.io.dng.color import read_calibration, read_gains
 from isp.io.dng.opcodes import Corrections
-from isp.io.dng.tags import COLOR_FILTER_ARRAY, Tag, bytes_needed, holds_sensor_data
+from isp.io.dng.tags import COLOR_FILTER_ARRAY, FILTER_LETTERS, Tag, bytes_needed, holds_sensor_data
 from isp.io.exif.directory import Directory, Tiff
 from isp.io.exif.record import read_orientation, read_record
 from isp.io.raw_frame import crop_within, sensor_format
@@ -23,7 +23,7 @@ from isp.limits import MAX_PATTERN_SIDE, check_size
 from isp.metadata import Calibration, Metadata, Response, as_rows
 from isp.region import Region
 
-_PLANE_LETTERS = dict(enumerate("RGBCMYW"))
+_PLANE_LETTERS = dict(enumerate(FILTER_LETTERS))
 _UNCOMPRESSED, _LOSSY_JPEG = 1, 34892
 _UNSUPPORTED_COMPRESSIONS = {9: "VC-5 (GoPro)", 52546: "JPEG XL"}
 _FLOAT = 3
@@ -59,9 +59,9 @@ def read_dng(path: Path, tiff: Tiff) -> Frame:
         black=as_rows(black),
         white=white,
         baseline_exposure=float(np.clip(sum(exposure), -16, 16)),
-        gain_maps=tuple(corrections.gain_maps),
-        warp=corrections.warp,
-        preview=EmbeddedPreview.of(path),
+        _gain_maps=tuple(corrections.gain_maps),
+        _warp=corrections.warp,
+        _preview=EmbeddedPreview.of(path),
         exif=record,
     )
     # The tags list colours by plane, and a frame lists them as its pattern does.
@@ -241,7 +241,7 @@ def _with_color(metadata: Metadata, main: Directory, order: list[int]) -> Metada
         matrix = matrix_for(calibration, gains or gains_for_white(calibration, D65))
     if not np.isfinite(matrix).all():
         return metadata.replace(gains=gains)
-    return metadata.replace(gains=gains, camera_matrix=matrix, calibration=calibration)
+    return metadata.replace(gains=gains, camera_matrix=matrix, _calibration=calibration)
 
 
 def _reordered(calibration: Calibration, order: list[int]) -> Calibration:

@@ -12,7 +12,10 @@ class Tag(IntEnum):
     BitsPerSample = 258
     Compression = 259
     PhotometricInterpretation = 262
+    Make = 271
+    Model = 272
     StripOffsets = 273
+    Orientation = 274
     SamplesPerPixel = 277
     RowsPerStrip = 278
     StripByteCounts = 279
@@ -25,6 +28,7 @@ class Tag(IntEnum):
     CFAPattern = 33422
     InterColorProfile = 34675
     DNGVersion = 50706
+    DNGBackwardVersion = 50707
     UniqueCameraModel = 50708
     CFAPlaneColor = 50710
     CFALayout = 50711
@@ -58,6 +62,7 @@ class Tag(IntEnum):
     OpcodeList2 = 51009
     OpcodeList3 = 51022
     NoiseProfile = 51041
+    FrameRate = 51044
     BaselineExposureOffset = 51109
     CalibrationIlluminant3 = 52529
     CameraCalibration3 = 52530
@@ -67,6 +72,7 @@ class Tag(IntEnum):
 
 
 COLOR_FILTER_ARRAY, LINEAR_RAW = 32803, 34892  # values of PhotometricInterpretation
+FILTER_LETTERS = "RGBCMYW"  # by their codes in CFAPattern
 
 
 def holds_sensor_data(directory: Directory) -> bool:

@@ -167,14 +167,14 @@ def field(kind: Type, value: Any) -> Field:
     values = value if isinstance(value, Sequence) else (value,)
     letters = _LETTERS[kind]
     try:
-        parts = [_ratio(each) if len(letters) == 2 else (round(each),) for each in values]
+        parts = [ratio(each) if len(letters) == 2 else (round(each),) for each in values]
         data = b"".join(struct.pack("<" + letters, *part) for part in parts)
     except (struct.error, TypeError, OverflowError) as error:
         raise ValueError(f"{value!r} is no {kind.name}") from error
     return Field(kind, len(values), data)
 
 
-def _ratio(value: float) -> tuple[int, int]:
+def ratio(value: float) -> tuple[int, int]:
     largest = max(1, min(1_000_000, int((2**31 - 1) / (abs(value) + 1))))
     return Fraction(float(value)).limit_denominator(largest).as_integer_ratio()
 

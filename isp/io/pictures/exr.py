@@ -6,7 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from isp.color.spaces import SPACES, ColorSpace
-from isp.errors import InputError, OutputError, import_extra
+from isp.errors import InputError, OutputError
+from isp.extras import import_extra
 from isp.io.pictures.picture import Decoded, Outgoing
 from isp.io.quiet import quiet_c_stderr
 from isp.limits import check_size

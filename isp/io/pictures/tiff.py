@@ -7,7 +7,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import InputError, OutputError, import_opencv
+from isp.errors import InputError, OutputError
+from isp.extras import import_opencv
 from isp.io.dng.tags import Tag, bytes_needed
 from isp.io.exif.directory import Directory, Tiff, Type, field, serialize
 from isp.io.exif.record import read_orientation, read_record

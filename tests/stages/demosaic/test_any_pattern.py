@@ -6,7 +6,7 @@ from PIL import Image
 
 import isp
 from isp import lab
-from isp.cfa import NAMED, Pattern
+from isp.cfa import NAMED, Pattern, mosaic_of
 from isp.testing import check_stage
 
 METHODS = ["lukac", "generic"]
@@ -40,8 +40,7 @@ def test_flat_colors_come_back_in_their_own_channels(method, cfa):
 def test_unusual_patterns_tile_and_keep_their_samples(method, cfa):
     plane = np.random.default_rng(0).random((29, 101), np.float32)
     check_stage("demosaic", isp.Frame.from_array(plane, cfa=cfa), method=method)
-    sites = Pattern.parse(cfa).channels(plane.shape)[..., None]
-    kept = np.take_along_axis(demosaic(plane, cfa, method), sites, axis=2)[..., 0]
+    kept = mosaic_of(demosaic(plane, cfa, method), cfa)
     np.testing.assert_allclose(kept, plane, atol=1e-5)
 
 

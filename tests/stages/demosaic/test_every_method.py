@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import isp
-from isp.cfa import BAYER, Pattern
+from isp.cfa import BAYER, Pattern, mosaic_of
 from isp.errors import FormatError, PipelineError
 from isp.stages.demosaic import default_method, demosaic, find_method, method_names
 from isp.testing import check_stage
+from tests.pictures import noise
 
 PATTERNS = (*BAYER, "xtrans", "quad_bayer")
 CHEAPER = {"ari": {"iterations": 2}}  # its usual halo is many times these pictures' size
@@ -20,8 +21,7 @@ def patterns_of(method):
 
 
 def sampled(rgb, cfa):
-    sites = Pattern.parse(cfa).channels(rgb.shape[:2])
-    return np.take_along_axis(rgb, sites[..., None], axis=2)[..., 0].astype(np.float32)
+    return mosaic_of(rgb, cfa).astype(np.float32)
 
 
 def run(method, mosaic, cfa="RGGB", **options):
@@ -29,10 +29,6 @@ def run(method, mosaic, cfa="RGGB", **options):
     node = {"demosaic": {"method": method, **CHEAPER.get(method, {}), **options}}
     pipeline = isp.Pipeline([node], threads=1)._check_bounds()
     return np.asarray(pipeline.process(isp.Frame.from_array(mosaic, cfa=cfa)))
-
-
-def noise(*shape):
-    return np.random.default_rng(0).random(shape, np.float32)
 
 
 @every_method

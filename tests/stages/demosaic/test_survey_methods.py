@@ -6,7 +6,7 @@ from PIL import Image
 
 import isp
 from isp import lab
-from isp.cfa import Pattern
+from isp.cfa import mosaic_of
 from isp.stages.demosaic import dubois
 from isp.testing import check_stage
 from tools.design_dubois import design
@@ -21,8 +21,7 @@ def demosaic(plane, **options):
 
 
 def sampled(picture):
-    sites = Pattern.parse("RGGB").channels(picture.shape[:2])
-    return np.take_along_axis(picture, sites[..., None], axis=2)[..., 0]
+    return mosaic_of(picture, "RGGB")
 
 
 @cache

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import isp
-from isp.cfa import Pattern
+from isp.cfa import mosaic_of
 
 with warnings.catch_warnings(action="ignore"):  # it misses matplotlib
     import colour as colour
@@ -20,8 +20,7 @@ def flat(color, size=(48, 64)):
 
 def sampled(scene, light=GAINS, cfa="RGGB"):
     """What a sensor records of balanced camera colours, with white at 1 and nothing clipped."""
-    sites = Pattern.parse(cfa).channels(scene.shape[:2])
-    return np.take_along_axis(scene / light, sites[..., None], axis=2)[..., 0]
+    return mosaic_of(scene / light, cfa)
 
 
 def shot(scene, light=GAINS, cfa="RGGB", plateau=16383, **described):

@@ -5,16 +5,16 @@ import pytest
 
 import isp
 from tests.io.dng_files import XYZ_TO_SRGB, dng
-from tests.stages.developing.scenes import pipeline, shot
+from tests.stages.developing.scenes import shot
 
 
 @pytest.mark.parametrize("cfa", ["GRBG", "xtrans"])
 @pytest.mark.parametrize("size", [(38, 50), (3, 2)])
 def test_all_of_develop_gives_the_same_bits_in_small_tiles(cfa, size):
     frame = shot(np.random.default_rng(0).uniform(0, 1.6, (*size, 3)), cfa=cfa, gains=None)
-    description = pipeline("develop", tone__exposure="auto")._description
+    automatic = {"extends": "develop", "set": {"tone.exposure": "auto"}}
     whole, tiled = (
-        np.asarray(isp.Pipeline(description, tile=tile, threads=threads).process(frame))
+        np.asarray(isp.Pipeline(automatic, tile=tile, threads=threads).process(frame))
         for tile, threads in (((999, 999), 1), ((16, 16), 3))
     )
     assert whole.shape == (*size, 3)
@@ -23,8 +23,7 @@ def test_all_of_develop_gives_the_same_bits_in_small_tiles(cfa, size):
 
 def test_develop_keeps_no_buffer_of_the_frames_size():
     frame = isp.Frame.from_array(np.full((3000, 4000), 900, np.uint16), cfa="RGGB", white=4095)
-    description, out = pipeline("develop")._description, np.empty((3000, 4000, 3), np.uint8)
-    develop = isp.Pipeline(description, threads=1)
+    develop, out = isp.Pipeline("develop", threads=1), np.empty((3000, 4000, 3), np.uint8)
     develop.prepare(isp.Frame.from_array(np.zeros((48, 64), np.uint16), cfa="RGGB", white=4095))
     tracemalloc.start()
     develop.process(frame, out=out)

@@ -5,7 +5,7 @@ import pytest
 
 import isp
 from isp import lab
-from isp.cfa import Pattern
+from isp.cfa import Pattern, mosaic_of
 from isp.stages._network.enlarge import doubled
 from isp.stages._network.network import SHIPPED
 from isp.steps import View
@@ -22,8 +22,7 @@ def demosaiced(mosaic, pattern, transfer="srgb", **parameters):
 
 
 def sampled(picture, pattern):
-    sites = Pattern.parse(pattern).channels(picture.shape[:2])[..., None]
-    return np.take_along_axis(picture, sites, axis=2)[..., 0].astype(np.float32)
+    return mosaic_of(picture, pattern).astype(np.float32)
 
 
 def middle(picture, side):

@@ -2,15 +2,12 @@ import numpy as np
 from PIL import Image
 
 import isp
+from tests.pictures import noise
 
 
 def run(stage, given, **parameters):
     frame = given if isinstance(given, isp.Frame) else isp.Frame.from_array(np.float32(given))
     return np.asarray(isp.Pipeline([{stage: parameters}]).process(frame))
-
-
-def noise(*shape):
-    return np.random.default_rng(0).random(shape, np.float32)
 
 
 def grey(path):

@@ -9,7 +9,8 @@ import isp
 from isp import lab
 from isp.errors import FormatError, PipelineError
 from isp.testing import check_stage
-from tests.stages.resampling.running import awkward_frames, noise, nv12, run
+from tests.pictures import noise
+from tests.stages.resampling.running import awkward_frames, nv12, run
 
 reconstruct = partial(run, "reconstruct")
 

@@ -13,7 +13,8 @@ from isp.errors import FormatError, PipelineError
 from isp.stages.resize import resize as stage
 from isp.steps import format_of
 from isp.testing import check_stage
-from tests.stages.resampling.running import awkward_frames, grey, noise, nv12, run
+from tests.pictures import noise
+from tests.stages.resampling.running import awkward_frames, grey, nv12, run
 
 resize = partial(run, "resize")
 METHODS = stage.parameters["method"].choices

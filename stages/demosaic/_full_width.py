@@ -1,4 +1,4 @@
-"""Steps for Bayer methods that work on whole planes of RGGB, in tiles that start on a red site.
+"""Steps for Bayer methods on full-width planes of RGGB, in tiles that start on a red site.
 
 `differences` are two planes: green less red, and green less blue.
 """
@@ -25,7 +25,7 @@ def on_sites(sites: Sites, y: int, chosen: Lanes, otherwise: Lanes) -> Lanes:
     return select(alternate(sites[y % 2 * 2], sites[y % 2 * 2 + 1]) > 0, chosen, otherwise)
 
 
-def whole_step(
+def full_width_step(
     function: Kernel, planes: int, *inputs: Source | Input, args: tuple[Any, ...] = ()
 ) -> Tiled:
     first = inputs[0].source if isinstance(inputs[0], Input) else inputs[0]
@@ -60,7 +60,7 @@ def _observe(out: Planes, own: Planes, differences: Planes, keep: bool) -> None:
 
 def observed(own: Source, differences: Source | None = None) -> Tiled:
     """Differences, or else zeros, with `own` put in at each plane's sites."""
-    return whole_step(_observe, 2, own, differences or own, args=(differences is not None,))
+    return full_width_step(_observe, 2, own, differences or own, args=(differences is not None,))
 
 
 def bilinear_differences(own: Source) -> Tiled:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,41 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 from isp.cfa import Pattern
 from isp.color.spaces import D65, SPACES, xyz_of
 from isp.errors import OutputError
+from isp.format import color_count
 from isp.frame import Frame
 from isp.io.atomic import atomic
-from isp.io.dng.tags import COLOR_FILTER_ARRAY, LINEAR_RAW
+from isp.io.dng.tags import COLOR_FILTER_ARRAY, FILTER_LETTERS, LINEAR_RAW, Tag
+from isp.io.exif.directory import Type, ratio
 from isp.io.sensor_samples import sensor_samples
 
-Tag = tuple[int, int | str, int, Any]  # code, TIFF type, count, value
+Entry = tuple[int, int | str, int, Any]  # code, TIFF type, count, value
 
-_BYTE, _ASCII, _SHORT, _LONG, _RATIONAL, _SIGNED_RATIONAL, _DOUBLE = 1, 2, 3, 4, 5, 10, 12
 _D65 = 21
-_FILTER_CODES = "RGBCMYW"
-_CODES = {
-    "Make": 271,
-    "Model": 272,
-    "Orientation": 274,
-    "CFARepeatPatternDim": 33421,
-    "CFAPattern": 33422,
-    "DNGVersion": 50706,
-    "DNGBackwardVersion": 50707,
-    "UniqueCameraModel": 50708,
-    "CFAPlaneColor": 50710,
-    "BlackLevelRepeatDim": 50713,
-    "BlackLevel": 50714,
-    "WhiteLevel": 50717,
-    "DefaultScale": 50718,
-    "DefaultCropOrigin": 50719,
-    "DefaultCropSize": 50720,
-    "ColorMatrix1": 50721,
-    "AsShotNeutral": 50728,
-    "BaselineExposure": 50730,
-    "CalibrationIlluminant1": 50778,
-    "NoiseProfile": 51041,
-}
 
 
-def write_dng(path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[Tag] = ()) -> None:
+def write_dng(path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[Entry] = ()) -> None:
     """Save a mosaic, linear RGB or monochrome frame with its levels, colour and geometry.
 
     An extra tag replaces ours of the same code, and drops it if its value is None.
@@ -97,68 +74,70 @@ def _samples(path: object, frame: Frame) -> tuple[NDArray[np.uint16], NDArray[np
     return pixels.astype(np.uint16, copy=False), black, round(white)
 
 
-def _identity(frame: Frame) -> list[Tag]:
+def _identity(frame: Frame) -> list[Entry]:
     make, model = (
         str(frame.metadata.exif.get(name, default)).encode("ascii", "replace").decode()
         for name, default in (("Make", "isp"), ("Model", "Camera"))
     )
     return [
-        _integers("DNGVersion", _BYTE, (1, 4, 0, 0)),
-        _integers("DNGBackwardVersion", _BYTE, (1, 1, 0, 0)),
-        (_CODES["Make"], _ASCII, 0, make),
-        (_CODES["Model"], _ASCII, 0, model),
-        (_CODES["UniqueCameraModel"], _ASCII, 0, f"{make} {model}"),
+        _integers(Tag.DNGVersion, Type.BYTE, (1, 4, 0, 0)),
+        _integers(Tag.DNGBackwardVersion, Type.BYTE, (1, 1, 0, 0)),
+        (Tag.Make, Type.ASCII, 0, make),
+        (Tag.Model, Type.ASCII, 0, model),
+        (Tag.UniqueCameraModel, Type.ASCII, 0, f"{make} {model}"),
     ]
 
 
-def _pattern(pattern: Pattern) -> list[Tag]:
+def _pattern(pattern: Pattern) -> list[Entry]:
     if "E" in pattern.colors:
         raise OutputError(f"DNG has no code for the emerald filter of pattern {pattern}")
-    codes = [_FILTER_CODES.index(letter) for letter in "".join(pattern.rows)]
+    codes = [FILTER_LETTERS.index(letter) for letter in "".join(pattern.rows)]
     return [
-        _integers("CFARepeatPatternDim", _SHORT, pattern.period),
-        _integers("CFAPattern", _BYTE, codes),
-        _integers("CFAPlaneColor", _BYTE, [_FILTER_CODES.index(c) for c in pattern.colors]),
+        _integers(Tag.CFARepeatPatternDim, Type.SHORT, pattern.period),
+        _integers(Tag.CFAPattern, Type.BYTE, codes),
+        _integers(Tag.CFAPlaneColor, Type.BYTE, [FILTER_LETTERS.index(c) for c in pattern.colors]),
     ]
 
 
-def _levels(frame: Frame, black: NDArray[np.float64], white: int) -> list[Tag]:
+def _levels(frame: Frame, black: NDArray[np.float64], white: int) -> list[Entry]:
     samples = frame.format.channels
     repeat: Sequence[int] = black.shape
     if samples > 1:
         repeat, black = (1, 1), np.broadcast_to(black, (1, samples))
     tags = [
-        _integers("BlackLevelRepeatDim", _SHORT, repeat),
-        _fractions("BlackLevel", _RATIONAL, black),
-        _integers("WhiteLevel", _LONG, [white] * samples),
+        _integers(Tag.BlackLevelRepeatDim, Type.SHORT, repeat),
+        _fractions(Tag.BlackLevel, Type.RATIONAL, black),
+        _integers(Tag.WhiteLevel, Type.LONG, [white] * samples),
     ]
     if noise := frame.metadata.noise_profile:
-        tags.append((_CODES["NoiseProfile"], _DOUBLE, np.size(noise), np.ravel(noise).tolist()))
+        tags.append((Tag.NoiseProfile, Type.DOUBLE, np.size(noise), np.ravel(noise).tolist()))
     if frame.metadata.baseline_exposure:
         stops = frame.metadata.baseline_exposure
-        tags.append(_fractions("BaselineExposure", _SIGNED_RATIONAL, stops))
+        tags.append(_fractions(Tag.BaselineExposure, Type.SRATIONAL, stops))
     return tags
 
 
-def _geometry(frame: Frame) -> list[Tag]:
-    tags = [_integers("Orientation", _SHORT, [frame.format.orientation])]
+def _geometry(frame: Frame) -> list[Entry]:
+    tags = [_integers(Tag.Orientation, Type.SHORT, [frame.format.orientation])]
     if crop := frame.format.crop:
-        tags.append(_integers("DefaultCropOrigin", _LONG, (crop.left, crop.top)))
-        tags.append(_integers("DefaultCropSize", _LONG, (crop.width, crop.height)))
+        tags.append(_integers(Tag.DefaultCropOrigin, Type.LONG, (crop.left, crop.top)))
+        tags.append(_integers(Tag.DefaultCropSize, Type.LONG, (crop.width, crop.height)))
     if (aspect := frame.format.pixel_aspect) != 1:
-        tags.append(_fractions("DefaultScale", _RATIONAL, (max(aspect, 1), max(1 / aspect, 1))))
+        tags.append(
+            _fractions(Tag.DefaultScale, Type.RATIONAL, (max(aspect, 1), max(1 / aspect, 1)))
+        )
     return tags
 
 
-def _color(frame: Frame) -> list[Tag]:
+def _color(frame: Frame) -> list[Entry]:
     """One calibration, which takes the white of sRGB to the as-shot neutral."""
     if frame.format.model == "grey":
         return []
-    colors = len(frame.format.cfa.colors) if frame.format.cfa else 3
+    colors = color_count(frame.format)
     gains, matrix = frame.metadata.gains, frame.metadata.camera_matrix
     neutral = 1 / np.array(gains or [1.0] * colors)
     neutral /= neutral.max()
-    tags = [_fractions("AsShotNeutral", _RATIONAL, neutral)] if gains else []
+    tags = [_fractions(Tag.AsShotNeutral, Type.RATIONAL, neutral)] if gains else []
     if matrix is None and colors != 3:
         raise OutputError("a DNG of four colours needs the frame's camera matrix")
     # The format requires a matrix, so a frame without one is taken as sRGB.
@@ -168,18 +147,15 @@ def _color(frame: Frame) -> list[Tag]:
         xyz_to_camera /= (xyz_to_camera @ xyz_of(D65))[:, None]
     return [
         *tags,
-        _fractions("ColorMatrix1", _SIGNED_RATIONAL, neutral[:, None] * xyz_to_camera),
-        _integers("CalibrationIlluminant1", _SHORT, [_D65]),
+        _fractions(Tag.ColorMatrix1, Type.SRATIONAL, neutral[:, None] * xyz_to_camera),
+        _integers(Tag.CalibrationIlluminant1, Type.SHORT, [_D65]),
     ]
 
 
-def _integers(name: str, kind: int, values: Sequence[int]) -> Tag:
-    return _CODES[name], kind, len(values), tuple(map(int, values))
+def _integers(tag: Tag, kind: Type, values: Sequence[int]) -> Entry:
+    return tag, kind, len(values), tuple(map(int, values))
 
 
-def _fractions(name: str, kind: int, values: ArrayLike) -> Tag:
-    terms: list[int] = []
-    for value in np.ravel(values).tolist():
-        largest_denominator = min(10**6, (2**31 - 1) // (int(abs(value)) + 1))
-        terms += Fraction(value).limit_denominator(largest_denominator).as_integer_ratio()
-    return _CODES[name], kind, len(terms) // 2, terms
+def _fractions(tag: Tag, kind: Type, values: ArrayLike) -> Entry:
+    terms = [term for value in np.ravel(values) for term in ratio(value)]
+    return tag, kind, len(terms) // 2, terms
