@@ -8,9 +8,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import (
     LANES,
+    SLACK,
     Lanes,
     copysign,
     deinterleave,
@@ -26,6 +30,9 @@ from isp.steps import Input, Source, Tiled, format_of
 _THIRD, _HALF, _SIXTH = 3**-0.5, 2**-0.5, 6**-0.5  # of an orthonormal opponent basis
 _HALF_SIZE = (Fraction(1, 2), Fraction(1, 2))
 _TINY = 1e-20
+_REMEMBERED = 4  # values for each column, in `_with_rows_above`
+
+Memory = NDArray[np.float32]
 
 
 class Shrinking(NamedTuple):
@@ -91,31 +98,55 @@ def _details(out: Planes, fine: Planes, coarse: Planes) -> None:
                 store(out, channel, y, x + LANES, load(fine, channel, y, x + LANES) - right)
 
 
-def _energy(details: Planes, channel: int, y: int, x: int) -> Lanes:
-    total = splat(_TINY)
-    for down in range(3):
-        for across in range(3):
-            detail = load(details, channel, y + down, x + across)
-            total += detail * detail
+def _row_energy(total: Lanes, details: Planes, channel: int, y: int, x: int) -> Lanes:
+    for across in range(3):
+        detail = load(details, channel, y, x + across)
+        total += detail * detail
     return total
+
+
+def _with_rows_above(above: Memory, place: int, energy: Lanes) -> Lanes:
+    """The sum over three rows. `above` remembers the last row, and the sum of the last two."""
+    total = load(above, place + LANES) + energy
+    store(above, place + LANES, load(above, place) + energy)
+    store(above, place, energy)
+    return total
+
+
+def _energies(above: Memory, details: Planes, y: int, x: int) -> tuple[Lanes, Lanes]:
+    """Of luma and chroma, in the 3x3 windows that end on row `y`. Rows must come in order."""
+    luma = _row_energy(splat(_TINY), details, 0, y, x)
+    chroma = _row_energy(_row_energy(splat(_TINY), details, 1, y, x), details, 2, y, x)
+    return (
+        _with_rows_above(above, _REMEMBERED * x, luma),
+        _with_rows_above(above, _REMEMBERED * x + 2 * LANES, chroma),
+    )
 
 
 @wide_kernel
 def _rebuild(
-    out: Planes, details: Planes, coarse: Planes, level: Shrinking, is_last: bool, toe: float
+    out: Planes,
+    details: Planes,
+    coarse: Planes,
+    above: Memory,
+    level: Shrinking,
+    is_last: bool,
+    toe: float,
 ) -> None:
     """The cleaned coarse picture, plus what is kept of the details. The last level gives RGB."""
+    for y in range(2):
+        for x in range(0, out.shape[2] + LANES, LANES):
+            _energies(above, details, y, x)
     for y in range(out.shape[1]):
         for pair in range(0, out.shape[2], 2 * LANES):
             lumas, firsts = _doubled(coarse, 0, y, pair // 2), _doubled(coarse, 1, y, pair // 2)
             seconds = _doubled(coarse, 2, y, pair // 2)
             for half in range(2):
                 x = pair + half * LANES
-                noise = minimum(level.luma / _energy(details, 0, y, x), 1.0)
-                kept = 1 - noise * level.luma_share
+                luma_energy, chroma_energy = _energies(above, details, y + 2, x)
+                kept = 1 - minimum(level.luma / luma_energy, 1.0) * level.luma_share
                 luma = lumas[half] + load(details, 0, y + 1, x + 1) * kept
-                energy = _energy(details, 1, y, x) + _energy(details, 2, y, x)
-                kept = 1 - minimum(level.chroma / energy, 1.0) * level.chroma_share
+                kept = 1 - minimum(level.chroma / chroma_energy, 1.0) * level.chroma_share
                 first = firsts[half] + load(details, 1, y + 1, x + 1) * kept
                 second = seconds[half] + load(details, 2, y + 1, x + 1) * kept
                 if is_last:
@@ -145,5 +176,6 @@ def shrunk(rgb: Source, toe: Any, levels: Sequence[Any]) -> Source:
             _rebuild,
             inputs=(Input(details, halo=1), Input(cleaned, halo=1, scale=_HALF_SIZE)),
             args=(levels[depth], depth == 0, toe),
+            workspace=_REMEMBERED * (fine.format.width + 2 * SLACK),
         )
     return cleaned
