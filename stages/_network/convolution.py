@@ -1,10 +1,10 @@
-"""A 3x3 convolution layer, by Winograd's F(2x2, 3x3) (Lavin and Gray 2016, arXiv:1509.09308).
+"""A 3x3 convolution layer, by Winograd's F(4x4, 3x3) (Lavin and Gray 2016, arXiv:1509.09308).
 
 Features lie sixteen channels to a plane: `features[group, y, x * WIDE + channel]`. One vector is
 then sixteen channels of one block, and every step below is plain vector arithmetic.
 
-A *square* of 2x2 outputs comes from 4x4 inputs with 16 multiplications for each pair of channels,
-where the direct way takes 36. Rounding depends on an output's corner of its square, so the squares
+A *square* of 4x4 outputs comes from 6x6 inputs with 36 multiplications for each pair of channels,
+where the direct way takes 144. Rounding depends on an output's place in its square, so the squares
 must keep to one grid whatever the tiling.
 """
 
@@ -17,12 +17,13 @@ from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import WIDE, Lanes, load_wide, local_array, maximum, store
 
 MAX_GROUPS = 4
+SQUARE, _SPAN, _TERMS = 4, 6, 36
 RUN = 6  # sums kept in registers together: twelve of the sixteen that AVX2 has
 
-Four = tuple[Lanes, Lanes, Lanes, Lanes]
-Sums = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
+Six = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
-_G = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
+# A filter's values, as a polynomial, at 0, 1, -1, 2, -2 and infinity.
+_G = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 ZEROS = np.zeros(WIDE, np.float32)
 
 
@@ -39,15 +40,15 @@ def arranged(weights: NDArray[Any]) -> NDArray[np.float32]:
 def transformed(weights: NDArray[Any]) -> NDArray[np.float32]:
     """What `convolve` takes, from filters (outputs, 3, 3, inputs)."""
     spectra = np.einsum("ay,oyxi,bx->abio", _G, weights, _G)
-    return arranged(spectra.reshape(16, *spectra.shape[2:]))
+    return arranged(spectra.reshape(_TERMS, *spectra.shape[2:]))
 
 
-def no_sums() -> Sums:
+def no_sums() -> Six:
     zero = load_wide(ZEROS, 0)
     return zero, zero, zero, zero, zero, zero
 
 
-def add_products(sums: Sums, weights: Lanes, values: tuple[Any, ...]) -> Sums:
+def add_products(sums: Six, weights: Lanes, values: tuple[Any, ...]) -> Six:
     return (
         sums[0] + weights * values[0],
         sums[1] + weights * values[1],
@@ -58,85 +59,93 @@ def add_products(sums: Sums, weights: Lanes, values: tuple[Any, ...]) -> Sums:
     )
 
 
-def _forward(d0: Lanes, d1: Lanes, d2: Lanes, d3: Lanes) -> Four:
-    return d0 - d2, d1 + d2, d2 - d1, d1 - d3
+def _forward(d: Six) -> Six:
+    near_even, near_odd, far_even, far_odd = (
+        d[4] - 4 * d[2],
+        d[3] - 4 * d[1],
+        d[4] - d[2],
+        d[3] - d[1],
+    )
+    return (
+        far_even + 4 * (d[0] - d[2]),
+        near_even + near_odd,
+        near_even - near_odd,
+        far_even + 2 * far_odd,
+        far_even - 2 * far_odd,
+        d[5] - d[3] - 4 * far_odd,
+    )
 
 
-def _backward(m0: Lanes, m1: Lanes, m2: Lanes, m3: Lanes) -> tuple[Lanes, Lanes]:
-    return m0 + m1 + m2, m1 - m2 - m3
+def _backward(m: Six) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    near_even, near_odd, far_even, far_odd = m[1] + m[2], m[1] - m[2], m[3] + m[4], m[3] - m[4]
+    return (
+        m[0] + near_even + far_even,
+        near_odd + 2 * far_odd,
+        near_even + 4 * far_even,
+        near_odd + m[5] + 8 * far_odd,
+    )
 
 
-def _forward_row(source: Planes, group: int, y: int, x: int) -> Four:
-    return _forward(
-        load_wide(source, group, y, x),
-        load_wide(source, group, y, x + WIDE),
-        load_wide(source, group, y, x + 2 * WIDE),
-        load_wide(source, group, y, x + 3 * WIDE),
+def _six(array: Planes, plane: int, row: int, first: int, step: int) -> Six:
+    return (
+        load_wide(array, plane, row, first),
+        load_wide(array, plane, row, first + step),
+        load_wide(array, plane, row, first + 2 * step),
+        load_wide(array, plane, row, first + 3 * step),
+        load_wide(array, plane, row, first + 4 * step),
+        load_wide(array, plane, row, first + 5 * step),
     )
 
 
 def _transform_square(
-    spectra: Planes, square: int, source: Planes, group: int, y: int, x: int
+    terms: Planes, halfway: Planes, square: int, source: Planes, group: int, y: int, x: int
 ) -> None:
-    first = _forward_row(source, group, y, x)
-    second = _forward_row(source, group, y + 1, x)
-    third = _forward_row(source, group, y + 2, x)
-    fourth = _forward_row(source, group, y + 3, x)
-    for column in range(4):
-        terms = _forward(first[column], second[column], third[column], fourth[column])
-        for row in range(4):
-            store(spectra, group, 4 * row + column, square, 0, terms[row])
+    for row in range(_SPAN):
+        across = _forward(_six(source, group, y + row, x, WIDE))
+        for column in range(_SPAN):
+            store(halfway, 0, column, row * WIDE, across[column])
+    for column in range(_SPAN):
+        down = _forward(_six(halfway, 0, column, 0, WIDE))
+        for row in range(_SPAN):
+            store(terms, group, square, (1 + _SPAN * row + column) * WIDE, down[row])
 
 
-def _run(spectra: Planes, group: int, term: int, lane: int) -> tuple[Any, ...]:
+def _run(terms: Planes, group: int, place: int) -> tuple[Any, ...]:
     return (
-        spectra[group, term, 0, lane],
-        spectra[group, term, 1, lane],
-        spectra[group, term, 2, lane],
-        spectra[group, term, 3, lane],
-        spectra[group, term, 4, lane],
-        spectra[group, term, 5, lane],
+        terms[group, 0, place],
+        terms[group, 1, place],
+        terms[group, 2, place],
+        terms[group, 3, place],
+        terms[group, 4, place],
+        terms[group, 5, place],
     )
 
 
-def _multiply(products: Planes, spectra: Planes, weights: Planes, target: int, pair: bool) -> None:
-    """For each of the sixteen terms, a matrix product over the input channels.
+def _multiply(terms: Planes, term: int, weights: Planes, target: int, pair: bool) -> None:
+    """A matrix product over the input channels, for the output group `target` or also the next.
 
-    It fills the output group `target`, and with `pair` the next one too.
+    The result replaces the term before, which is done with and still in the nearest cache.
     """
-    for term in range(16):
-        sums = next_sums = no_sums()
-        for group in range(weights.shape[2] // WIDE):
-            for lane in range(WIDE):
-                values, channel = _run(spectra, group, term, lane), group * WIDE + lane
-                sums = add_products(sums, load_wide(weights, target, term, channel, 0), values)
-                if pair:
-                    row = load_wide(weights, target + 1, term, channel, 0)
-                    next_sums = add_products(next_sums, row, values)
-        for square in range(RUN):
-            store(products, target, square, term, 0, sums[square])
+    sums = next_sums = no_sums()
+    for group in range(weights.shape[2] // WIDE):
+        for lane in range(WIDE):
+            values = _run(terms, group, np.uint64((1 + term) * WIDE + lane))
+            channel = group * WIDE + lane
+            sums = add_products(sums, load_wide(weights, target, term, channel, 0), values)
             if pair:
-                store(products, target + 1, square, term, 0, next_sums[square])
+                row = load_wide(weights, target + 1, term, channel, 0)
+                next_sums = add_products(next_sums, row, values)
+    for square in range(RUN):
+        store(terms, target, square, term * WIDE, sums[square])
+        if pair:
+            store(terms, target + 1, square, term * WIDE, next_sums[square])
 
 
-def _backward_row(products: Planes, group: int, square: int, row: int) -> tuple[Lanes, Lanes]:
-    return _backward(
-        load_wide(products, group, square, 4 * row, 0),
-        load_wide(products, group, square, 4 * row + 1, 0),
-        load_wide(products, group, square, 4 * row + 2, 0),
-        load_wide(products, group, square, 4 * row + 3, 0),
-    )
-
-
-def _restore_square(products: Planes, group: int, square: int) -> Four:
-    """The four outputs, in reading order."""
-    first = _backward_row(products, group, square, 0)
-    second = _backward_row(products, group, square, 1)
-    third = _backward_row(products, group, square, 2)
-    fourth = _backward_row(products, group, square, 3)
-    top_left, bottom_left = _backward(first[0], second[0], third[0], fourth[0])
-    top_right, bottom_right = _backward(first[1], second[1], third[1], fourth[1])
-    return top_left, top_right, bottom_left, bottom_right
+def _restore_columns(halfway: Planes, terms: Planes, group: int, square: int) -> None:
+    for column in range(_SPAN):
+        down = _backward(_six(terms, group, square, column * WIDE, _SPAN * WIDE))
+        for row in range(SQUARE):
+            store(halfway, 0, row, column * WIDE, down[row])
 
 
 @kernel
@@ -147,24 +156,28 @@ def convolve(
 
     Output groups taken `in_pairs` share their loads, but only AVX-512 has the registers for it.
     """
-    spectra = local_array((MAX_GROUPS, 16, RUN, WIDE))
-    products = local_array((MAX_GROUPS, RUN, 16, WIDE))
-    step = 2 * WIDE
-    for y in range(0, out.shape[1], 2):
-        for left in range(0, out.shape[2], RUN * step):
-            squares = min(RUN, (out.shape[2] - left) // step)
+    terms = local_array((MAX_GROUPS, RUN, (1 + _TERMS) * WIDE))
+    halfway = local_array((1, _SPAN, _SPAN * WIDE))
+    per_row = out.shape[2] // (SQUARE * WIDE)
+    count = out.shape[1] // SQUARE * per_row
+    paired = out.shape[0] // 2 * 2 if in_pairs else 0
+    for first in range(0, count, RUN):
+        for square in range(min(RUN, count - first)):
+            y, x = (first + square) // per_row * SQUARE, (first + square) % per_row * SQUARE * WIDE
             for group in range(source.shape[0]):
-                for square in range(squares):
-                    _transform_square(spectra, square, source, group, y, left + square * step)
-            paired = out.shape[0] // 2 * 2 if in_pairs else 0
+                _transform_square(terms, halfway, square, source, group, y, x)
+        for term in range(_TERMS):
             for group in range(0, paired, 2):
-                _multiply(products, spectra, weights, group, True)
+                _multiply(terms, term, weights, group, True)
             for group in range(paired, out.shape[0]):
-                _multiply(products, spectra, weights, group, False)
+                _multiply(terms, term, weights, group, False)
+        for square in range(min(RUN, count - first)):
+            y, x = (first + square) // per_row * SQUARE, (first + square) % per_row * SQUARE * WIDE
             for group in range(out.shape[0]):
-                for square in range(squares):
-                    sums = _restore_square(products, group, square)
-                    for corner in range(4):
-                        row, x = y + corner // 2, left + square * step + corner % 2 * WIDE
-                        value = load_wide(skip, group, row, x) + maximum(sums[corner], floor)
-                        store(out, group, row, x, value)
+                _restore_columns(halfway, terms, group, square)
+                for row in range(SQUARE):
+                    sums = _backward(_six(halfway, 0, row, 0, WIDE))
+                    for column in range(SQUARE):
+                        left = x + column * WIDE
+                        value = load_wide(skip, group, y + row, left) + maximum(sums[column], floor)
+                        store(out, group, y + row, left, value)

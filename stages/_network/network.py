@@ -14,7 +14,7 @@ from isp.format import Format
 from isp.steps import Input, Source, Tiled, View, format_of
 
 from . import weights_file
-from .convolution import arranged, convolve, transformed
+from .convolution import SQUARE, arranged, convolve, transformed
 from .kernels import MEANS, fold, gate
 from .layout import Layout
 
@@ -75,8 +75,8 @@ def _convolved(features: Source, skip: Source, weights: Planes, floor: float) ->
         convolve,
         inputs=inputs,
         args=(weights, floor, widest_lanes() == WIDE),
-        align=(2, 2 * WIDE),
-        effort=weights.size / WIDE**2,
+        align=(SQUARE, SQUARE * WIDE),
+        effort=weights.size / (SQUARE**2 * WIDE) / 4,  # four products take as long as a copy
     )
 
 

@@ -80,7 +80,7 @@ def test_every_phase_gives_the_same_picture(name):
 
 
 def test_a_pattern_written_at_twice_its_period_is_known():
-    mosaic = np.random.default_rng(0).random((48, 48), np.float32)
+    mosaic = np.random.default_rng(0).random((112, 112), np.float32)
     long, short = demosaiced(mosaic, "GRGR/BGBG"), demosaiced(mosaic, "GRBG")
     assert np.array_equal(middle(long, 8), middle(short, 8))
 
