@@ -110,7 +110,7 @@ def _transform_square(
             store(terms, group, square, (1 + _SPAN * row + column) * WIDE, down[row])
 
 
-def _run(terms: Planes, group: int, place: int) -> tuple[Any, ...]:
+def _run(terms: Planes, group: int, place: np.uint64) -> tuple[Any, ...]:
     return (
         terms[group, 0, place],
         terms[group, 1, place],
