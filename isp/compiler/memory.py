@@ -67,6 +67,19 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def ask_for(builder: Any, address: Any, writing: bool, nearness: int) -> None:
+    """Prefetch a byte, which need not exist. Nearness 3 is the first cache, and 2 the second."""
+    prototype = ir.FunctionType(ir.VoidType(), [address.type, INT32, INT32, INT32])
+    prefetch = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+    builder.call(prefetch, [address, INT32(int(writing)), INT32(nearness), INT32(1)])
+
+
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    element, _ = locate(context, builder, signature, values)
+    ask_for(builder, builder.bitcast(element, INT8.as_pointer()), False, 2)
+    return context.get_dummy_value()
+
+
 def _local_array(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     shape = cgutils.unpack_tuple(builder, values[0])
     strides = [INT64(4)]
@@ -121,6 +134,7 @@ define(vector.load_wide, lambda *place: Vector(FLOAT, WIDE) if _loaded(*place) e
 define(vector.local_array, lambda shape: Rows(types.float32, len(shape), "C"), _local_array)
 define(vector.broadcast, _loaded, _broadcast)
 define(vector.store, lambda out, *rest: types.void if _loaded(out, *rest[:-1]) else None, _store)
+define(vector.prefetch, lambda *place: types.void if _loaded(*place) else None, _prefetch)
 define(vector.gather, lambda table, indices: _loaded(table, types.int64), _gather)
 
 

@@ -9,10 +9,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from isp.compiler.memory import locate
+from isp.compiler.memory import ask_for, locate
 from isp.compiler.numba_types import (
     INT8,
-    INT32,
     INT64,
     INTEGER,
     Vector,
@@ -35,11 +34,7 @@ def _locate_stored(
     start, remaining = locate(context, builder, signature, values, spare)
     plane = context.make_array(signature.args[0])(context, builder, values[0])
     distance = builder.mul(builder.extract_value(plane.strides, 0), INT64(_ROWS_AHEAD))
-    prototype = ir.FunctionType(ir.VoidType(), [start.type, INT32, INT32, INT32])
-    prefetch = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-    builder.call(
-        prefetch, [builder.gep(start, [distance]), INT32(int(writing)), INT32(3), INT32(1)]
-    )
+    ask_for(builder, builder.gep(start, [distance]), writing, 3)
     return start, remaining
 
 

@@ -98,6 +98,11 @@ def local_array(shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 @_primitive
+def prefetch(array: NDArray[Any], *index: int) -> None:
+    """Start to bring `array[*index]` into the core's cache."""
+
+
+@_primitive
 def broadcast(array: NDArray[Any], *index: int) -> Lanes:
     """`array[*index]` in every lane."""
 

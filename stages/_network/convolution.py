@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, kernel
-from isp.compiler.vector import WIDE, Lanes, load_wide, local_array, maximum, store
+from isp.compiler.vector import WIDE, Lanes, load_wide, local_array, maximum, prefetch, store
 
 MAX_GROUPS = 4
 SQUARE, _SPAN, _TERMS = 4, 6, 36
@@ -148,6 +148,17 @@ def _restore_columns(halfway: Planes, terms: Planes, group: int, square: int) ->
             store(halfway, 0, row, column * WIDE, down[row])
 
 
+def _corner(out: Planes, square: int) -> tuple[int, int]:
+    row, column = divmod(square, out.shape[2] // (SQUARE * WIDE))
+    return row * SQUARE, column * SQUARE * WIDE
+
+
+def _fetch_row(features: Planes, y: int, x: int) -> None:
+    for group in range(features.shape[0]):
+        for column in range(SQUARE):
+            prefetch(features, group, y, x + column * WIDE)
+
+
 @kernel
 def convolve(
     out: Planes, source: Planes, skip: Planes, weights: Planes, floor: float, in_pairs: bool
@@ -158,21 +169,24 @@ def convolve(
     """
     terms = local_array((MAX_GROUPS, RUN, (1 + _TERMS) * WIDE))
     halfway = local_array((1, _SPAN, _SPAN * WIDE))
-    per_row = out.shape[2] // (SQUARE * WIDE)
-    count = out.shape[1] // SQUARE * per_row
+    count = out.shape[1] * out.shape[2] // (SQUARE * SQUARE * WIDE)
     paired = out.shape[0] // 2 * 2 if in_pairs else 0
     for first in range(0, count, RUN):
         for square in range(min(RUN, count - first)):
-            y, x = (first + square) // per_row * SQUARE, (first + square) % per_row * SQUARE * WIDE
+            y, x = _corner(out, first + square)
             for group in range(source.shape[0]):
                 _transform_square(terms, halfway, square, source, group, y, x)
         for term in range(_TERMS):
+            # Tiles outgrow the core's cache, so fetch the next run's rows meanwhile, one a term.
+            y, x = _corner(out, min(first + RUN + term // _SPAN, count - 1))
+            _fetch_row(source, y + term % _SPAN, x + 2 * WIDE)
+            _fetch_row(out, y + term % _SPAN % SQUARE, x)
             for group in range(0, paired, 2):
                 _multiply(terms, term, weights, group, True)
             for group in range(paired, out.shape[0]):
                 _multiply(terms, term, weights, group, False)
         for square in range(min(RUN, count - first)):
-            y, x = (first + square) // per_row * SQUARE, (first + square) % per_row * SQUARE * WIDE
+            y, x = _corner(out, first + square)
             for group in range(out.shape[0]):
                 _restore_columns(halfway, terms, group, square)
                 for row in range(SQUARE):
