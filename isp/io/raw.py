@@ -68,7 +68,7 @@ def read_raw(path: Path, record: dict[str, Any]) -> Frame:
         calibration = _calibration(raw, order)
         gains, unity = _gains(raw.camera_whitebalance, order), (1.0,) * len(order)
         matrix = calibration and matrix_for(calibration, unity)
-        if matrix is None and len(order) == 3:
+        if matrix is None and len(order) == raw.num_colors == 3:
             matrix = _stand_in_matrix(path, pixels.shape)
         elif matrix and gains == unity:  # stored already balanced, for a light that is not recorded
             calibration = from_camera_matrix(matrix, unity)

@@ -72,6 +72,13 @@ def test_libraws_pattern_is_rolled_by_the_margins(tmp_path):
         assert np.array_equal(frame.format.cfa.channels(), raw.raw_colors_visible[:6, :6])
 
 
+def test_a_pattern_that_uses_three_of_four_colours_gets_no_matrix(tmp_path):
+    tags = {"CFAPlaneColor": (1, 4, 3, 5), "CFAPattern": (1, 4, 3, 1), "ColorMatrix1": None}
+    frame = read_raw(dng(tmp_path / "a.dng", PIXELS, **tags), {})
+    assert np.array_equal(frame.planes[0], PIXELS)
+    assert frame.metadata.camera_matrix is None
+
+
 def test_the_embedded_picture_loads_on_request(data):
     preview = read_still(data / "raw/canon_s40_colorchecker.crw").metadata._preview
     assert pickle.loads(pickle.dumps(preview)) == preview
