@@ -70,9 +70,7 @@ class Export:
             self._description = description
             self._suited = suited(description, self._runner, frame, self.sink)
         if self._watched is not None:
-            self._runner.process(self._suited, frame)  # a first frame would clear the values
-            self._runner.reset()
-            self._runner.take_over(self._watched)
+            self._runner.take_over(self._watched, frame.format)
             self._watched = None
         return self.sink.write(self._runner.process(self._suited, frame))
 

@@ -56,8 +56,9 @@ class Runner:
                 seconds[node] = seconds.get(node, 0.0) + share
         return seconds
 
-    def take_over(self, other: "Runner") -> None:
-        """Go on from another's automatic values."""
+    def take_over(self, other: "Runner", format: Format) -> None:
+        """Go on from another's automatic values, with frames of this format."""
+        self._format = format
         self._statistics.update(other._statistics)
 
     def format_of(self, description: Description, id: str, frame: Frame) -> Format:
