@@ -119,12 +119,8 @@ def packed_reader(packing: Packing, ragged: bool, repeat: int) -> Kernel:
         height, width = size
         end = min(out.shape[2], width - place.left)
         for y in range(min(out.shape[1], height - place.top)):
-            row, stored_row, earlier_bytes, late_bits = (
-                (place.top + y) % black.shape[1],
-                place.top + y,
-                0,
-                0,
-            )
+            row = (place.top + y) % black.shape[1]
+            stored_row, earlier_bytes, late_bits = place.top + y, 0, 0
             if ragged and plane.shape[0] < height:
                 earlier_bytes, late_bits = divmod(stored_row * width * length * 8 // samples, 8)
                 stored_row = 0

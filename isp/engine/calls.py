@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from isp.compiler.arguments import REGION, TILE, WORKSPACE, Kind, array_slots, flatten
 from isp.compiler.kernels import ENTRY_POINT, Kernel, Planes, describe_failure
-from isp.compiler.vector import SLACK
 from isp.engine.operations import parameters_of
 from isp.errors import IspError, PipelineError
 from isp.region import Region
@@ -135,8 +134,3 @@ class WholeCall:
     def __call__(self) -> None:
         if status := ENTRY_POINT(self._call.entry)(self._slots.ctypes.data, self._call.arguments):
             self._call.fail(status)
-
-
-def whole_planes(channels: int, height: int, width: int) -> Planes:
-    """Zeros, with the slack that kernels count on."""
-    return np.zeros((channels, height, width + SLACK), np.float32)[..., :width]

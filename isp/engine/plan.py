@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes
 from isp.engine import tiling
-from isp.engine.calls import WholeCall, whole_planes
+from isp.engine.calls import WholeCall
 from isp.engine.operations import Late, Operation
 from isp.engine.passes import Pass
 from isp.engine.pool import Pool
+from isp.engine.scratch import whole_planes
 
 Statistics = dict[Any, Any]
 """The latest value of each measure. The pipeline keeps it, since it outlives a plan."""

@@ -1,4 +1,4 @@
-"""Where each operation's tile lies in a thread's scratch memory."""
+"""Where each operation's result lies: in a thread's scratch memory, or in a whole frame's."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -31,6 +31,16 @@ def aligned(length: int) -> Planes:
     """Zeros that start on a cache line."""
     memory = np.zeros(length + LINE, np.float32)
     return memory[-memory.ctypes.data // 4 % LINE :][:length]
+
+
+def whole_buffer(height: int, width: int) -> Buffer:
+    """The layout of whole planes, with the slack that kernels count on."""
+    return Buffer(0, height * (width + SLACK), width + SLACK)
+
+
+def whole_planes(channels: int, height: int, width: int) -> Planes:
+    """Zeros in that layout."""
+    return np.zeros((channels, height, whole_buffer(height, width).pitch), np.float32)[..., :width]
 
 
 def last_readers(operations: Sequence[Operation], members: Sequence[int]) -> dict[int, int]:

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.compiler.arguments import REGION, STORED_PLANE, TILE, TOTALS, WORKSPACE, Kind
-from isp.compiler.vector import SLACK
 from isp.engine import copying
 from isp.engine.operations import FRAME, Operation, parameters_of
 from isp.engine.regions import Boxes, Footprint, extents
-from isp.engine.scratch import Buffer, arrange
+from isp.engine.scratch import arrange, whole_buffer
 from isp.errors import PipelineError
 from isp.steps import Function
 
@@ -42,12 +41,6 @@ class Table:
     planes: list[tuple[int, int, int]] = field(default_factory=list)
     wholes: list[tuple[int, int]] = field(default_factory=list)
     totals: list[tuple[int, int]] = field(default_factory=list)
-
-
-def whole_buffer(operation: Operation) -> Buffer:
-    """The layout of a whole-frame buffer."""
-    pitch = operation.format.width + SLACK
-    return Buffer(0, operation.format.height * pitch, pitch)
 
 
 def tabulate(operations: Sequence[Operation], footprints: Mapping[int, Footprint]) -> Table:
@@ -119,14 +112,14 @@ class _Builder:
         self.table.entries.append(entry)
 
     def _window(self, index: int, boxes: Boxes, first_channel: int, channels: int) -> Kind:
-        top, left = boxes[..., 0].T
         if index in self._buffers:
             buffer = self._buffers[index]
-            top, left = (boxes[..., 0] - buffer.corners).T
             self.table.scratch_slots.append(len(self._columns))
         else:
-            buffer = whole_buffer(self._operations[index])
+            format = self._operations[index].format
+            buffer = whole_buffer(format.height, format.width)
             self.table.wholes.append((index, len(self._columns)))
+        top, left = (boxes[..., 0] - buffer.corners).T
         offset = buffer.start + first_channel * buffer.plane + top * buffer.pitch + left
         self._columns += [offset * _FLOAT_BYTES, channels, *extents(boxes).T]
         self._columns += [buffer.plane * _FLOAT_BYTES, buffer.pitch * _FLOAT_BYTES]

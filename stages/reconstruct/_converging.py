@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from isp.compiler.kernels import Planes
-from isp.engine.calls import WholeCall, whole_planes
+from isp.engine.calls import WholeCall
+from isp.engine.scratch import whole_planes
 from isp.errors import PipelineError
 from isp.format import Format
 from isp.stages.reconstruct._model import Model

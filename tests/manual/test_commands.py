@@ -43,7 +43,7 @@ def has_window():
 
 
 def preview(line):
-    """Wait for it to show, have a browser's save the pipeline, and stop it."""
+    """Wait for it to show, save the pipeline if it is a web page, and stop it."""
     with subprocess.Popen(["bash", "-c", f"exec {line}"], stdout=subprocess.PIPE) as process:
         try:
             if "--web" in line:
