@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from isp import design, metrics, testing
+    from isp.base.errors import IspError, IspWarning
+    from isp.base.region import Region
     from isp.batch import run_batch
     from isp.compiler.kernels import Planes, kernel
-    from isp.declaration import stage
-    from isp.errors import IspError, IspWarning
-    from isp.format import Format
-    from isp.frame import Frame
+    from isp.contract.declaration import stage
+    from isp.contract.parameters import Param
+    from isp.contract.steps import Input, Measure, Tiled, Whole
+    from isp.formats.format import Format
+    from isp.formats.metadata import Metadata
+    from isp.formats.pixels import add_pixel_format
+    from isp.frames.frame import Frame
     from isp.io import open, read, write
-    from isp.metadata import Metadata
-    from isp.parameters import Param
     from isp.pipeline import Pipeline
-    from isp.pixel_formats import add_pixel_format
-    from isp.region import Region
-    from isp.steps import Input, Measure, Tiled, Whole
     from isp.streaming import Stream
 
 __version__ = "0.1.0"
@@ -55,17 +55,17 @@ __all__ = [
 _HOMES = {
     "batch": ("run_batch",),
     "compiler.kernels": ("Planes", "kernel"),
-    "declaration": ("stage",),
-    "errors": ("IspError", "IspWarning"),
-    "format": ("Format",),
-    "frame": ("Frame",),
+    "contract.declaration": ("stage",),
+    "base.errors": ("IspError", "IspWarning"),
+    "formats.format": ("Format",),
+    "frames.frame": ("Frame",),
     "io": ("open", "read", "write"),
-    "metadata": ("Metadata",),
-    "parameters": ("Param",),
+    "formats.metadata": ("Metadata",),
+    "contract.parameters": ("Param",),
     "pipeline": ("Pipeline",),
-    "pixel_formats": ("add_pixel_format",),
-    "region": ("Region",),
-    "steps": ("Input", "Measure", "Tiled", "Whole"),
+    "formats.pixels": ("add_pixel_format",),
+    "base.region": ("Region",),
+    "contract.steps": ("Input", "Measure", "Tiled", "Whole"),
     "streaming": ("Stream",),
 }
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from isp.base.errors import UsageError
+from isp.base.limits import MAX_THREADS
 from isp.config import loader
 from isp.config.description import Description
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.errors import UsageError
-from isp.format import Format
-from isp.frame import Frame
-from isp.limits import MAX_THREADS
-from isp.metadata import Metadata
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.frames.frame import Frame
 from isp.runtime.runner import Runner
 
 if TYPE_CHECKING:

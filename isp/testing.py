@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from isp.cfa import BAYER
-from isp.declaration import Stage
-from isp.errors import FormatError, PipelineError
-from isp.frame import Frame
+from isp.base.errors import FormatError, PipelineError
+from isp.config.registry import find_stage
+from isp.contract.declaration import Stage
+from isp.formats.cfa import BAYER
+from isp.frames.frame import Frame
 from isp.pipeline import Pipeline
-from isp.registry import find_stage
 
 __all__ = ["check_stage"]
 

@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from isp.declaration import stage
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._mending import without_listed, without_outliers
-from isp.stages._sensor import require_unmoved
-from isp.steps import Source
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand
+from isp.formats.format import Format
+from isp.stages._shared.mending import without_listed, without_outliers
+from isp.stages._shared.sensor import require_unmoved
 
 
 @stage
@@ -21,7 +21,7 @@ def bad_pixels(
     pixels: Annotated[
         tuple[tuple[int, int], ...], Param("Sensor [x, y] of pixels to mend always.", min=0)
     ] = (),
-) -> Source:
+) -> Operand:
     """Replace hot and dead pixels by the median of their neighbours of the same colour.
 
     A lens spreads even a star onto the pixels that touch it. Detection mends only a sample that

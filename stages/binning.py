@@ -2,16 +2,16 @@
 
 from math import gcd
 
-from isp.declaration import stage
-from isp.errors import FormatError
-from isp.format import Format
-from isp.metadata import Metadata
+from isp.base.errors import FormatError
+from isp.contract.declaration import stage
+from isp.contract.steps import Amend, Operand
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
 from isp.stages.demosaic._shrinking import binned, block_origin
-from isp.steps import Amend, Source
 
 
 @stage
-def binning(source: Format, metadata: Metadata) -> Source | Amend:
+def binning(source: Format, metadata: Metadata) -> Operand | Amend:
     """Average each block of one colour: quad Bayer becomes a Bayer mosaic of half the size.
 
     Blocks of 3x3 and larger work too. Put it after the stages that use the sensor's coordinates.

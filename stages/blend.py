@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
+from isp.base.errors import FormatError
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, store
-from isp.declaration import stage
-from isp.errors import FormatError
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._chroma import full_chroma
-from isp.steps import Source, Tiled, format_of
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.formats.format import Format
+from isp.stages._shared.chroma import full_chroma
 
 _MUST_AGREE = ("width", "height", "channels", "model", "cfa", "primaries", "transfer")
 
@@ -34,7 +34,7 @@ def blend(
     for name in _MUST_AGREE + ("matrix",) * (first.model == "yuv"):
         if getattr(first, name) != getattr(second, name):
             raise FormatError(f"its inputs differ in {name}: {first}, and {second}")
-    inputs: tuple[Source, ...] = (first, second)
+    inputs: tuple[Operand, ...] = (first, second)
     if (first.subsampling, first.siting) != (second.subsampling, second.siting):
         inputs = tuple(map(full_chroma, inputs))
     return Tiled(format_of(inputs[0]), _blend, inputs=inputs, args=(amount,))

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import numpy as np
 
+from isp.base.errors import FormatError
 from isp.color.spaces import SPACES, conversion
-from isp.declaration import stage
-from isp.errors import FormatError
-from isp.format import Format
-from isp.metadata import ColorMatrix, Metadata, as_rows
-from isp.parameters import Param
-from isp.stages._light import as_light, like
-from isp.stages._mixing import mixed
-from isp.steps import Amend, Step, View, format_of
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Step, View, format_of
+from isp.formats.format import Format
+from isp.formats.metadata import ColorMatrix, Metadata, as_rows
+from isp.stages._shared.light import as_light, like
+from isp.stages._shared.mixing import mixed
 
 # Players show standard-definition clips on sRGB's primaries, which are nearly theirs.
 _NEARLY_SRGB = ("bt601_525", "bt601_625")

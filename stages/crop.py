@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from isp.declaration import stage
-from isp.errors import FormatError
-from isp.format import Format, shown_area
-from isp.parameters import Param
-from isp.stages._chroma import full_chroma
-from isp.steps import Source, View, format_of
+from isp.base.errors import FormatError
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, View, format_of
+from isp.formats.format import Format, shown_area
+from isp.stages._shared.chroma import full_chroma
 
 
 @stage
@@ -18,7 +18,7 @@ def crop(
     top: Annotated[int, Param("The first row.", min=0)] = 0,
     width: Annotated[int | None, Param("By default, to the right edge.", min=1)] = None,
     height: Annotated[int | None, Param("By default, to the bottom edge.", min=1)] = None,
-) -> Source:
+) -> Operand:
     """Keep a rectangle, counted inside the crop that the file itself asks for."""
     shown = shown_area(source)
     height, width = height or shown.height - top, width or shown.width - left

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from isp.declaration import stage
-from isp.format import Format
-from isp.master_frame import read_master
-from isp.metadata import Metadata, as_rows
-from isp.parameters import Param
-from isp.stages._sensor import corrected_by_pixel, require_unmoved, with_black
-from isp.steps import Amend, Step
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Step
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata, as_rows
+from isp.profiles.master_frame import read_master
+from isp.stages._shared.sensor import corrected_by_pixel, require_unmoved, with_black
 
 
 @stage

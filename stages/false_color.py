@@ -7,14 +7,14 @@ blue are added to the new green, not the old one, so that further rounds settle 
 
 from typing import Annotated
 
+from isp.base.errors import FormatError
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, store
-from isp.declaration import stage
-from isp.errors import FormatError
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._companding import companded, expanded
-from isp.steps import Source, Tiled
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, Tiled
+from isp.formats.format import Format
+from isp.stages._shared.companding import companded, expanded
 
 
 def _middle(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
@@ -57,7 +57,7 @@ def false_color(
     source: Format,
     *,
     iterations: Annotated[int, Param("Rounds of the 3x3 median.", min=0, max=12)] = 1,
-) -> Source:
+) -> Operand:
     """Remove the specks of colour that demosaicing leaves, by medians of colour differences."""
     if iterations == 0 or source.model == "grey":
         return source

@@ -8,14 +8,23 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.declaration import stage
-from isp.errors import IspWarning, PipelineError, unknown
-from isp.extras import import_extra
-from isp.format import Format, shown_area
-from isp.metadata import Metadata
-from isp.parameters import Param
-from isp.stages._displace import ACROSS, DOWN, GAIN, Field, displace, grid, identity, is_usable
-from isp.steps import Source
+from isp.base.errors import IspWarning, PipelineError, unknown
+from isp.base.extras import import_extra
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand
+from isp.formats.format import Format, shown_area
+from isp.formats.metadata import Metadata
+from isp.stages._shared.displace import (
+    ACROSS,
+    DOWN,
+    GAIN,
+    Field,
+    displace,
+    grid,
+    identity,
+    is_usable,
+)
 
 _FAR = 1000.0  # metres; Lensfun's stand-in for infinity
 _VIGNETTE_COLUMNS = 129
@@ -146,7 +155,7 @@ def lens(
         float | None, Param("In millimetres; else the file's.", min=1, max=5000)
     ] = None,
     f_number: Annotated[float | None, Param("Else the file's.", min=0.5, max=128)] = None,
-) -> Source:
+) -> Operand:
     """Correct distortion, colour fringes and vignetting from Lensfun's profile of the lens.
 
     It needs the `lens` extra. What a DNG's opcodes correct is left to `lens_shading` and `warp`.

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import numpy as np
 
-from isp.declaration import stage
-from isp.format import Format
-from isp.metadata import Metadata
-from isp.parameters import Param
-from isp.stages._gain_maps import corner_to_corner, with_gain_maps
-from isp.stages._sensor import require_unmoved
-from isp.steps import Amend, Step
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Step
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.stages._shared.gain_maps import corner_to_corner, with_gain_maps
+from isp.stages._shared.sensor import require_unmoved
 
 _RADIAL_POINTS = 65
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.file_stamp import Stamp, file_stamp
 from isp.color.cube import Table, read_cube
 from isp.color.spaces import space_or_srgb
 from isp.color.transfer import TRANSFERS
@@ -24,14 +25,13 @@ from isp.compiler.vector import (
     store,
     to_integers,
 )
-from isp.declaration import stage
-from isp.file_stamp import Stamp, file_stamp
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._math import clamp
-from isp.stages._transfer import encoded
-from isp.stages._yuv import as_rgb, as_yuv
-from isp.steps import Source, Tiled, format_of
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.formats.format import Format
+from isp.stages._shared.math import clamp
+from isp.stages._shared.transfer import encoded
+from isp.stages._shared.yuv import as_rgb, as_yuv
 
 _Triple = tuple[float, ...]
 _Values = NDArray[np.float32]
@@ -113,7 +113,7 @@ def lut(
             choices=lambda: list(TRANSFERS),
         ),
     ] = None,
-) -> Source:
+) -> Operand:
     """Apply a colour look-up table. Grey becomes RGB, since a table may tint it."""
     if file is None:
         return source

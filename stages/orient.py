@@ -2,13 +2,13 @@
 
 from typing import Annotated, Literal
 
-from isp.declaration import stage
-from isp.format import Format
-from isp.parameters import Param
-from isp.region import Region
-from isp.stages._chroma import full_chroma
-from isp.stages._turning import Turn, turned
-from isp.steps import Source, format_of
+from isp.base.region import Region
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, format_of
+from isp.formats.format import Format
+from isp.stages._shared.chroma import full_chroma
+from isp.stages._shared.turning import Turn, turned
 
 # For each Exif code: reverse the rows' order, reverse the columns' order, and then transpose.
 _MOVES = {
@@ -32,7 +32,7 @@ def orient(
     ] = None,
     rotate: Annotated[Literal[0, 90, 180, 270], Param("Then turn clockwise, in degrees.")] = 0,
     mirror: Annotated[bool, Param("Then swap left and right.")] = False,
-) -> Source:
+) -> Operand:
     """Turn the picture upright, as the file asks, and further if wanted."""
     flips, transposed = _moves(orientation or source.orientation, rotate, mirror)
     if not any(flips) and not transposed and source.orientation == 1:

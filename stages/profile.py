@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from isp.camera_profile import read_profile
+from isp.base.errors import InputError
 from isp.color.camera import from_camera_matrix
-from isp.declaration import stage
-from isp.errors import InputError
-from isp.format import Format
-from isp.metadata import Metadata
-from isp.parameters import Param
-from isp.stages._gain_maps import corner_to_corner, with_gain_maps
-from isp.stages._mending import without_listed
-from isp.stages._sensor import require_unmoved, stored_white, with_black
-from isp.steps import Amend, Source, Step, View
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Operand, Step, View
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.profiles.camera_profile import read_profile
+from isp.stages._shared.gain_maps import corner_to_corner, with_gain_maps
+from isp.stages._shared.mending import without_listed
+from isp.stages._shared.sensor import require_unmoved, stored_white, with_black
 
 
 @stage
@@ -35,7 +35,7 @@ def profile(
     camera = read_profile(file)
     if problem := camera.mismatch(source, stored_white(source, metadata)):
         raise InputError(f"{file} {problem}")
-    picture: Source = source
+    picture: Operand = source
     changes: dict[str, Any] = {}
     if camera.black and not metadata._dark_subtracted:
         picture = with_black(picture, metadata, camera.black, camera.white)

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, sqrt, store
-from isp.declaration import stage
-from isp.format import Format
-from isp.parameters import Param
-from isp.steps import Input, Source, Stack, Tiled, channels
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Input, Operand, Stack, Tiled, channels
+from isp.formats.format import Format
 
 _AUTOMATIC = 1.2  # about makes up for a sensor's anti-aliasing filter and for demosaicing
 _BLACK = 0.002  # keeps the gain on linear colours finite
@@ -69,14 +69,14 @@ def sharpen(
     threshold: Annotated[
         float, Param("Detail weaker than this is taken for noise, and left.", min=0, max=0.1)
     ] = 0.002,
-) -> Source:
+) -> Operand:
     """Steepen edges without halos: no pixel passes the darkest or brightest of its neighbours."""
     source.require(model=("rgb", "grey", "yuv"))
     amount = _AUTOMATIC * (not source.rendered) if amount == "auto" else amount
     if amount == 0:
         return source
     is_yuv, is_linear = source.model == "yuv", source.transfer == "linear"
-    picture: Source = channels(source, 0) if is_yuv else source
+    picture: Operand = channels(source, 0) if is_yuv else source
     lightness = Tiled(source.data(), _lightness, inputs=(picture,), args=(is_linear,))
     sharp = Tiled(
         source.data() if is_yuv else source,

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, lane_numbers, load, select, sum_lanes, to_integers
-from isp.declaration import stage
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._math import clamp
-from isp.steps import Measure, channels
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Measure, channels
+from isp.formats.format import Format
+from isp.stages._shared.math import clamp
 
 _ONE = 1 << 20  # sums are kept in integers, so that their order does not matter
 _LARGEST = 1000.0

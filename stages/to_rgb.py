@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from isp.declaration import stage
-from isp.format import Format, Matrix
-from isp.parameters import Param
-from isp.stages._yuv import as_rgb
-from isp.steps import Source
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand
+from isp.formats.format import Format, Matrix
+from isp.stages._shared.yuv import as_rgb
 
 
 @stage
@@ -14,6 +14,6 @@ def to_rgb(
     source: Format,
     *,
     matrix: Annotated[Matrix | None, Param("Overrides the source's tag.")] = None,
-) -> Source:
+) -> Operand:
     """Turn YUV or grey into RGB, interpolating chroma from where it is sited."""
     return as_rgb(source, matrix)

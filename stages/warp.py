@@ -4,12 +4,21 @@ import warnings
 
 import numpy as np
 
-from isp.declaration import stage
-from isp.errors import IspWarning
-from isp.format import Format
-from isp.metadata import Metadata, Warp
-from isp.stages._displace import ACROSS, DOWN, GAIN, Field, displace, grid, identity, is_usable
-from isp.steps import Source
+from isp.base.errors import IspWarning
+from isp.contract.declaration import stage
+from isp.contract.steps import Operand
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata, Warp
+from isp.stages._shared.displace import (
+    ACROSS,
+    DOWN,
+    GAIN,
+    Field,
+    displace,
+    grid,
+    identity,
+    is_usable,
+)
 
 
 def _field(format: Format, model: Warp) -> Field:
@@ -30,7 +39,7 @@ def _field(format: Format, model: Warp) -> Field:
 
 
 @stage
-def warp(source: Format, metadata: Metadata) -> Source:
+def warp(source: Format, metadata: Metadata) -> Operand:
     """Straighten lines and align colours as a DNG asks, by its WarpRectilinear opcode.
 
     Put it after `demosaic`, and before `color` and `crop`.

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import isp
-from isp.registry import load_plugin
+from isp.config.registry import load_plugin
 from isp.testing import check_stage
 from tests.cli.running import run
 

@@ -8,8 +8,8 @@ from PIL import Image
 
 import isp
 from isp import Frame
-from isp.pixel_formats import names, pixel_format
-from isp.pixel_formats.buffers import frame_bytes
+from isp.formats.pixels import names, pixel_format
+from isp.formats.pixels.buffers import frame_bytes
 from tests.pixel_formats.known_bytes import KNOWN_BYTES, bit_stream
 
 GREY = np.zeros((4, 6), np.uint8)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import isp
-from isp import registry
-from isp.declaration import PLUGINS
+from isp.config import registry
+from isp.contract.declaration import PLUGINS
 from tests.cli.running import run
 from tests.pictures import noise, through
 

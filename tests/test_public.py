@@ -11,9 +11,9 @@ import isp
 from isp.batch.running import Outcome
 from isp.cli import _isp
 from isp.config.loader import presets
+from isp.config.registry import built_in_names, find_stage
 from isp.io.sink import Sink
 from isp.io.source import Source
-from isp.registry import built_in_names, find_stage
 from isp.streaming import Counters, Pictures
 
 PINNED = Path(__file__).parent / "stored" / "public.txt"

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from isp.cfa import mosaic_of
+from isp.formats.cfa import mosaic_of
 from isp.lab.pictures import middle
 from isp.stages.demosaic import dubois
 

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 import isp
-from isp.cfa import mosaic_of
 from isp.color.transfer import TRANSFERS
+from isp.contract.steps import Operand
+from isp.formats.cfa import mosaic_of
 from isp.stages.demosaic.slope import Constants, slope
-from isp.steps import Source
 from tools.benchmarks._harness import CAMERA_MATRIX
 
 SIDE, BORDER = 160, 12
@@ -36,7 +36,7 @@ def decibels(fit: Constants, frame: isp.Frame, crops: NDArray[np.uint8]) -> floa
     """The crops' mean CPSNR."""
 
     @isp.stage
-    def trial(source: isp.Format) -> Source:
+    def trial(source: isp.Format) -> Operand:
         """The method with these constants."""
         return slope.build(source, fit=fit)
 

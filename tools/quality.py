@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from isp import Frame, IspError, lab, metrics
+from isp.config.registry import find_stage
 from isp.lab.evaluation import Pictures
 from isp.lab.measures import MEASURES
-from isp.lab.methods import Runner
+from isp.lab.methods import Trial
 from isp.lab.pictures import Bytes, as_shown, middle, read_picture
-from isp.registry import find_stage
 
 Rows = Iterator[list[str]]
 
@@ -154,7 +154,7 @@ def survey_gain(run: Run) -> Rows:
 def _zipper_without_curve(run: Run, method: str, picture: Bytes) -> float:
     """The rate when sRGB values go into CIELAB as if they were linear."""
     task = SURVEY_PROTOCOL.degrade(middle(picture, run.crop) if run.crop else picture)
-    result = SURVEY_PROTOCOL.restore(task, Runner(lab.Method.parse(method, "demosaic")))
+    result = SURVEY_PROTOCOL.restore(task, Trial(lab.Method.parse(method, "demosaic")))
     pair = (
         Frame.from_array(each, transfer="linear")
         for each in (task.reference.copy(), as_shown(result))

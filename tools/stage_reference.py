@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from isp.config.reference import accepted_values, default_value, describe
-from isp.registry import built_in_names, find_stage
+from isp.config.registry import built_in_names, find_stage
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "stages.md"
 

@@ -15,11 +15,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from isp.cfa import Pattern
-from isp.errors import IspError, UsageError
-from isp.io.atomic import atomic
-from isp.stages._network import weights_file
-from isp.stages._network.layout import Layout
+from isp.base.atomic import atomic
+from isp.base.errors import IspError, UsageError
+from isp.formats.cfa import Pattern
+from isp.stages._shared.network import weights_file
+from isp.stages._shared.network.layout import Layout
 from tools.training.examples import CAMERAS, Mosaics, Reductions, varied
 from tools.training.model import Network
 from tools.training.optimizer import Soap

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateErr
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from isp.errors import IspError, IspWarning, UsageError
-from isp.extras import import_extra
+from isp.base.errors import IspError, IspWarning, UsageError
+from isp.base.extras import import_extra
 
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.25

@@ -6,8 +6,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from queue import SimpleQueue
 from typing import TypeVar
 
+from isp.base.errors import IspError, UsageError
 from isp.batch.worker import Report, plain_error
-from isp.errors import IspError, UsageError
 
 Task = TypeVar("Task")
 

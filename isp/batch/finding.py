@@ -11,9 +11,9 @@ from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
 
+from isp.base.errors import InputError
 from isp.batch.lists import with_lists_read
 from isp.batch.state import read_records
-from isp.errors import InputError
 
 _WILDCARD = re.compile(r"[*?\[]")
 # What `shoot/*` brings along when the shell expands it.
@@ -21,7 +21,7 @@ _SIDECARS = (".xmp", ".pp3", ".dop", ".aae", ".thm", ".arp", ".txt", ".xml", ".j
 _THUMBNAIL_FOLDERS = ("@eaDir", "__MACOSX")
 
 
-class Input(NamedTuple):
+class Shot(NamedTuple):
     name: str  # as the user would write it
     path: str  # absolute, with the links among its folders resolved
     place: str  # the sub-folder of its output: empty, or ending in a slash
@@ -37,7 +37,7 @@ def identity(status: os.stat_result) -> tuple[int, int]:
 
 def find_inputs(
     names: Sequence[str], output: str, suffixes: Collection[str]
-) -> tuple[list[Input], dict[str, InputError]]:
+) -> tuple[list[Shot], dict[str, InputError]]:
     """The files, each once, and the fault of each name that gave none."""
     search = _Search(output, tuple(suffixes))
     for name in with_lists_read(names):
@@ -47,7 +47,7 @@ def find_inputs(
     real_folder = cache(os.path.realpath)
     top = _common_folder(search.tops)
     place = cache(lambda folder: _place(os.path.abspath(folder), top))
-    inputs: dict[str, Input] = {}
+    inputs: dict[str, Shot] = {}
     for name in search.files:
         try:
             status = os.stat(name)
@@ -60,7 +60,7 @@ def find_inputs(
         folder, file = os.path.split(name)
         path = os.path.join(real_folder(folder), file)
         stamp = status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        inputs.setdefault(path, Input(name, path, place(folder), identity(status), *stamp))
+        inputs.setdefault(path, Shot(name, path, place(folder), identity(status), *stamp))
     for path in _earlier_results(inputs, set(map(real_folder, map(os.path.dirname, search.files)))):
         del inputs[path]
     return list(inputs.values()), search.faults

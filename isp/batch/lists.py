@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from urllib.parse import unquote
 
-from isp.errors import InputError
-from isp.text import read_text
+from isp.base.errors import InputError
+from isp.base.text import read_text
 
 _SUFFIXES = (".txt", ".lst", ".list")
 _MAX_BYTES = 256 << 20

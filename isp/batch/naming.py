@@ -10,13 +10,13 @@ from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
 
-from isp.batch.finding import Input, identity
+from isp.batch.finding import Shot, identity
 from isp.batch.state import Record
-from isp.io.stills import RAW_SUFFIXES
+from isp.io.stills.files import RAW_SUFFIXES
 
 
 class Job(NamedTuple):
-    input: Input
+    input: Shot
     source: str  # the input, as its record has it
     output: str  # from the output folder
     earlier: Record | None  # of the picture that is there now
@@ -28,7 +28,7 @@ class Job(NamedTuple):
 
 
 def name_outputs(
-    inputs: Sequence[Input],
+    inputs: Sequence[Shot],
     folder: str,
     suffix: str,
     records: Mapping[str, Record],
@@ -45,7 +45,7 @@ def name_outputs(
 _RAW = tuple(RAW_SUFFIXES)
 
 
-def _has_stamp(input: Input, record: Record) -> bool:
+def _has_stamp(input: Shot, record: Record) -> bool:
     return (record.input_size, record.input_modified) == (input.size, input.modified)
 
 
@@ -57,7 +57,7 @@ def _folded(path: str) -> str:
 class _Names:
     def __init__(
         self,
-        inputs: Sequence[Input],
+        inputs: Sequence[Shot],
         folder: str,
         suffix: str,
         records: Mapping[str, Record],
@@ -77,7 +77,7 @@ class _Names:
             if name.endswith(suffix)
         }
 
-    def job(self, input: Input) -> Job:
+    def job(self, input: Shot) -> Job:
         folder, _, file = input.path.rpartition(os.sep)
         source = self._way_to(folder) + file
         for output in self._candidates(input.place, file, source):
@@ -100,7 +100,7 @@ class _Names:
         for number in itertools.count(2):
             yield f"{place}{stem}_{number}{self._suffix}"
 
-    def _is_free(self, path: str, record: Record | None, input: Input, source: str) -> bool:
+    def _is_free(self, path: str, record: Record | None, input: Shot, source: str) -> bool:
         if record is not None and record.input != source:
             gone = not os.path.lexists(os.path.join(self._folder, record.input))
             if not (gone and _has_stamp(input, record)):  # else it is this input, moved

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import isp
+from isp.base.errors import IspError, PipelineError
 from isp.config import loader
 from isp.config.description import Description
+from isp.config.registry import load_plugin
 from isp.engine.pool import Pool
-from isp.errors import IspError, PipelineError
-from isp.registry import load_plugin
 
 _PLUGIN_MODULE = "isp_plugin_"  # how `load_plugin` begins the names of its modules
 _loaded: dict[str, bytes] = {}  # the source of each plugin that this process has, by path

@@ -10,19 +10,19 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from isp.base.atomic import atomic
+from isp.base.errors import IspError, IspWarning, OutputError, UsageError, unknown
 from isp.batch import worker
 from isp.batch.executors import as_finished, refuse_late_fork
 from isp.batch.finding import find_inputs
 from isp.batch.naming import Job, name_outputs
 from isp.batch.recipe import make_recipe, named_files
 from isp.batch.state import Record, State, open_state
-from isp.errors import IspError, IspWarning, OutputError, UsageError, unknown
-from isp.io import dump
-from isp.io.atomic import atomic
+from isp.io.clips import dump
 from isp.io.options import checked_options
 from isp.io.sinks import FRAME_SUFFIXES
 from isp.io.sources import DESCRIBING_OPTIONS
-from isp.io.stills import STILL_SUFFIXES
+from isp.io.stills.files import STILL_SUFFIXES
 from isp.pipeline import Pipeline, description_of, schedule_of
 
 SCRATCH_NAME = ".isp-partial"

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, NamedTuple
 
-from isp.errors import IspWarning, OutputError
+from isp.base.errors import IspWarning, OutputError
 
 STATE_NAME = ".isp-batch.jsonl"
 _VERSION = 1

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
+from isp.base.errors import InputError, IspError, IspWarning
 from isp.batch.recipe import Recipe
 from isp.config.description import Description
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.errors import InputError, IspError, IspWarning
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.io.sinks import open_sink, suited
 from isp.io.sources import open_source
 from isp.runtime.runner import Runner

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from isp.base.errors import InputError
+from isp.calibration.average import Array, Average
 from isp.calibration.color_fit import Model, best_exposure, differences, fit
 from isp.calibration.locate import CORNER_PATCHES, Overview, find_chart
 from isp.calibration.patches import Patches, noise_profile, read_patches
-from isp.calibration.stack import Array, Stack
-from isp.camera_profile import CameraProfile
 from isp.color.colorchecker import COLUMNS, NAMES, ROWS, patch_colors
-from isp.errors import InputError
-from isp.metadata import as_rows
+from isp.formats.metadata import as_rows
+from isp.profiles.camera_profile import CameraProfile
 from isp.sim.canvas import sample
 
 _LEAST_PATCHES = 16
@@ -72,19 +72,19 @@ class Chart:
 
 
 def measure_chart(
-    stack: Stack, profile: CameraProfile, corners: Array | None = None, edition: str = "2014"
+    average: Average, profile: CameraProfile, corners: Array | None = None, edition: str = "2014"
 ) -> Chart:
     """`corners` are the centres of the corner patches, in order round the chart from any one."""
-    if stack.colors == 1:
-        raise InputError(f"{stack.name}: a monochrome sensor has no colours to calibrate")
+    if average.colors == 1:
+        raise InputError(f"{average.name}: a monochrome sensor has no colours to calibrate")
     reference = patch_colors(edition)
-    overview = Overview.of(stack.signal(stack.mean, profile), stack)
+    overview = Overview.of(average.signal(average.mean, profile), average)
     if corners is None:
-        corners = find_chart(overview, stack)
-    patches = _upright(stack, profile, corners, reference)
+        corners = find_chart(overview, average)
+    patches = _upright(average, profile, corners, reference)
     usable = ~patches.clipped
     if usable.sum() < _LEAST_PATCHES:
-        raise InputError(f"{stack.name}: {(~usable).sum()} patches are clipped; expose it less")
+        raise InputError(f"{average.name}: {(~usable).sum()} patches are clipped; expose it less")
     centres = patches.outlines.mean(axis=1)
     camera = patches.means * _shading_gains(profile, centres)
 
@@ -96,19 +96,19 @@ def measure_chart(
         return model, developed, errors
 
     if camera[_MIDDLE_GREYS].mean(axis=0).min() <= 0:
-        raise InputError(f"{stack.name}: the chart's greys are black; check the black level")
+        raise InputError(f"{average.name}: the chart's greys are black; check the black level")
     model, developed, errors = solve(usable)
     neutral = _neutral(model.matrix, camera[_MIDDLE_GREYS].mean(axis=0))
     if not errors[1, usable].mean() < _WORST_ERROR or neutral.min() < 0.01 * neutral.max():
         raise InputError(
-            f"{stack.name}: these patches do not have a ColorChecker's colours; "
+            f"{average.name}: these patches do not have a ColorChecker's colours; "
             "check the corners, the pattern and the black level"
         )
     indices = np.arange(len(camera))
     left_out = np.array([solve(usable & (indices != patch))[2][:, patch] for patch in indices]).T
     matrix = model.matrix * neutral
     profile = profile.replace(
-        gains=as_rows((neutral[1] if stack.colors == 3 else neutral.max()) / neutral)[0],
+        gains=as_rows((neutral[1] if average.colors == 3 else neutral.max()) / neutral)[0],
         matrix=as_rows(matrix / matrix.sum(axis=1, keepdims=True)),
         noise=as_rows(noise_profile(patches)),
     )
@@ -119,11 +119,11 @@ def measure_chart(
     )
 
 
-def _upright(stack: Stack, profile: CameraProfile, corners: Array, reference: Array) -> Patches:
+def _upright(average: Average, profile: CameraProfile, corners: Array, reference: Array) -> Patches:
     """Read the chart whichever way round fits best: sensors get mounted turned and mirrored."""
     grid = np.arange(ROWS * COLUMNS).reshape(ROWS, COLUMNS)
     flips = [flip.ravel() for flip in (grid, grid[::-1], grid[:, ::-1], grid[::-1, ::-1])]
-    readings = [read_patches(stack, profile, np.roll(corners, turn, axis=0)) for turn in (0, 1)]
+    readings = [read_patches(average, profile, np.roll(corners, turn, axis=0)) for turn in (0, 1)]
 
     def misfit(patches: Patches) -> float:
         matrix = np.linalg.lstsq(patches.means, reference)[0]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.calibration.average import Array
 from isp.calibration.locate import PATCH_CENTRES
-from isp.calibration.stack import Array
 from isp.color.spaces import SPACES
 from isp.metrics._color_difference import ciede2000_of_lab
 from isp.metrics._colorimetry import xyz_to_lab

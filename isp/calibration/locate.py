@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isp.calibration.stack import Array, Stack
+from isp.base.errors import InputError
+from isp.base.extras import import_opencv
+from isp.calibration.average import Array, Average
 from isp.color.colorchecker import COLUMNS, ROWS
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError
-from isp.extras import import_opencv
 from isp.sim.canvas import sample
 
 _OVERVIEW_SIDE = 1200
@@ -26,13 +26,13 @@ class Overview(NamedTuple):
     block: Array  # a block's width and height
 
     @staticmethod
-    def of(signal: Array, stack: Stack) -> "Overview":
-        period = np.array(stack.format.period)
+    def of(signal: Array, average: Average) -> "Overview":
+        period = np.array(average.format.period)
         shape = np.array(signal.shape[1:])
         group = max(1, round(float((shape / period).max()) / _OVERVIEW_SIDE))
         rows, columns = np.maximum(shape // (period * group), 1)
-        sums, counts = np.zeros((rows, columns, stack.colors)), np.zeros(stack.colors)
-        for site in stack.sites():
+        sums, counts = np.zeros((rows, columns, average.colors)), np.zeros(average.colors)
+        for site in average.sites():
             samples = site.of(signal)[: rows * group, : columns * group]
             sums[..., site.color] += samples.reshape(rows, -1, columns, group).mean(axis=(1, 3))
             counts[site.color] += 1
@@ -59,12 +59,12 @@ def project(mapping: Array, points: Array) -> Array:
     return np.asarray(mapped[..., :2] / mapped[..., 2:])
 
 
-def find_chart(overview: Overview, stack: Stack) -> Array:
+def find_chart(overview: Overview, average: Average) -> Array:
     """The sensor (x, y) of the four corner patches' centres, in order round the chart."""
     cv2 = import_opencv("finding the chart without --corners")
     colors = np.maximum(overview.colors, 0)
-    if stack.colors == 4 and stack.format.cfa:  # any likeness of red, green and blue will do
-        letters = stack.format.cfa.colors
+    if average.colors == 4 and average.format.cfa:  # any likeness of red, green and blue will do
+        letters = average.format.cfa.colors
         passes = [[letter in group for letter in letters] for group in ("RMYW", "GCYWE", "BCMWE")]
         colors = np.maximum(colors / (colors.mean(axis=(0, 1)) + 1e-9) @ np.linalg.pinv(passes), 0)
     colors = colors / (colors.mean(axis=(0, 1)) + 1e-9)
@@ -85,7 +85,7 @@ def find_chart(overview: Overview, stack: Stack) -> Array:
         corners = _between_edges(_centred(centres[CORNER_PATCHES], colors), colors)
         return (corners + 0.5) * overview.block - 0.5
     raise InputError(
-        f"{stack.name}: found no ColorChecker; make it larger in the frame, or give --corners"
+        f"{average.name}: found no ColorChecker; make it larger in the frame, or give --corners"
     )
 
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.base.errors import InputError
+from isp.calibration.average import Array, Average, without_outliers
 from isp.calibration.locate import CORNER_PATCHES, PATCH_CENTRES, homography, project
-from isp.calibration.stack import Array, Stack, without_outliers
-from isp.camera_profile import CameraProfile
-from isp.errors import InputError
+from isp.profiles.camera_profile import CameraProfile
 
 _REACH = 0.22  # of the pitch, from a patch's centre: well clear of its edges
 _CLIPPED = 0.98
@@ -26,37 +26,37 @@ class Patches(NamedTuple):
         return Patches(*(values[order] for values in self))
 
 
-def read_patches(stack: Stack, profile: CameraProfile, corners: Array) -> Patches:
+def read_patches(average: Average, profile: CameraProfile, corners: Array) -> Patches:
     sides = np.roll(corners, -1, axis=0) - corners
     turns = np.linalg.det(np.stack([sides, np.roll(sides, -1, axis=0)], axis=1))
     if not ((turns > 0).all() or (turns < 0).all()):
-        raise InputError(f"{stack.name}: the four corners must go round the chart in order")
+        raise InputError(f"{average.name}: the four corners must go round the chart in order")
     mapping = homography(PATCH_CENTRES[CORNER_PATCHES], corners)
     outlines = project(mapping, PATCH_CENTRES[:, None] + _OUTLINE)
-    size = stack.format.width, stack.format.height
+    size = average.format.width, average.format.height
     if not (np.isfinite(outlines).all() and (outlines >= 0).all() and (outlines < size).all()):
-        raise InputError(f"{stack.name}: the chart reaches outside the {size[0]}x{size[1]} frame")
-    mean, first = stack.signal(stack.mean, profile), stack.signal(stack.first, profile)
+        raise InputError(f"{average.name}: the chart reaches outside the {size[0]}x{size[1]} frame")
+    mean, first = average.signal(average.mean, profile), average.signal(average.first, profile)
     to_chart = np.linalg.pinv(mapping)
-    shape = len(outlines), stack.colors
+    shape = len(outlines), average.colors
     means, variances, clipped = np.zeros(shape), np.zeros(shape), np.zeros(len(outlines), bool)
     for patch, outline in enumerate(outlines):
         # Starting on a whole period keeps the sites in place.
-        period = np.array(stack.format.period[::-1])
+        period = np.array(average.format.period[::-1])
         left, top = outline.min(axis=0).astype(int) // period * period
         right, bottom = outline.max(axis=0).astype(int) + 1
         points = np.dstack(np.meshgrid(np.arange(left, right), np.arange(top, bottom)))
         inside = np.abs(project(to_chart, points) - PATCH_CENTRES[patch]).max(axis=2) <= _REACH
         box = np.s_[:, top:bottom, left:right]
-        for color in range(stack.colors):
+        for color in range(average.colors):
             values, differences = [], []
-            for site in (site for site in stack.sites() if site.color == color):
+            for site in (site for site in average.sites() if site.color == color):
                 chosen = inside[site.rows, site.columns]
                 values.append(site.of(mean[box])[chosen])
                 # Differences between neighbours leave out the slope of the light.
                 differences.append(np.diff(site.of(first[box]))[chosen[:, 1:] & chosen[:, :-1]])
             if sum(map(len, differences)) < 2:
-                raise InputError(f"{stack.name}: the chart's patches are too small to measure")
+                raise InputError(f"{average.name}: the chart's patches are too small to measure")
             samples = np.concatenate(values)
             means[patch, color] = without_outliers(samples).mean()
             variances[patch, color] = without_outliers(np.concatenate(differences)).var() / 2

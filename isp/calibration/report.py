@@ -5,11 +5,11 @@ import os
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from isp.base.atomic import atomic
+from isp.calibration.average import Array
 from isp.calibration.chart import Chart
-from isp.calibration.stack import Array
 from isp.color.colorchecker import COLUMNS, NAMES
 from isp.color.transfer import TRANSFERS
-from isp.io.atomic import atomic
 
 _SIZE, _MARGIN, _TOP = (1500, 740), 30, 100
 _PHOTOGRAPH = (560, 400)

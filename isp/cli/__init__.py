@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import click
 
 import isp
-from isp.errors import IspError, IspWarning, UsageError, unknown
+from isp.base.errors import IspError, IspWarning, UsageError, unknown
 
 _COMMANDS = {
     "run": "Develop raws, convert clips or record a camera.",

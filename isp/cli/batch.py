@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isp.base.errors import UsageError
 from isp.cli.options import PipelineOptions
 from isp.cli.printing import print_json
-from isp.errors import UsageError
 
 if TYPE_CHECKING:
     from isp.batch.running import Outcome
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def are_stills(inputs: Sequence[str], headerless: bool) -> bool:
     """Whether these make a batch when they go to a folder, and are not one clip or camera."""
     from isp.batch.lists import list_files
-    from isp.io.stills import STILL_SUFFIXES
+    from isp.io.stills.files import STILL_SUFFIXES
 
     name = inputs[0]
     if len(inputs) > 1 or os.path.isdir(name) or list_files(inputs):

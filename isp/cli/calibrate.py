@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isp.base.errors import UsageError
 from isp.cli.options import json_option
 from isp.cli.printing import print_json, print_table
 from isp.cli.source_options import open_source, source_options
-from isp.errors import UsageError
 
 if TYPE_CHECKING:
-    from isp.calibration.stack import Stack
-    from isp.camera_profile import CameraProfile
-    from isp.frame import Frame
-    from isp.master_frame import MasterFrame
+    from isp.calibration.average import Average
+    from isp.frames.frame import Frame
+    from isp.profiles.camera_profile import CameraProfile
+    from isp.profiles.master_frame import MasterFrame
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _LIVE_FRAMES = 16
@@ -65,10 +65,10 @@ def dark(output: Path, master: Path | None, as_json: bool, **reading: Any) -> No
     from isp.calibration.dark import measure_dark
     from isp.calibration.masters import master_dark
 
-    stack, profile = _read(output, master, ".npz", **reading)
-    profile, noise = measure_dark(stack, profile)
+    average, profile = _read(output, master, ".npz", **reading)
+    profile, noise = measure_dark(average, profile)
     if master:
-        _save_master(master, master_dark(stack, profile))
+        _save_master(master, master_dark(average, profile))
     levels = [level for row in profile.black or () for level in row]
     shown = levels if len(levels) <= 4 else (min(levels), max(levels))
     facts = {"black": profile.black, "noise": noise, "hot_pixels": len(profile.hot_pixels)}
@@ -77,7 +77,7 @@ def dark(output: Path, master: Path | None, as_json: bool, **reading: Any) -> No
         "noise": f"{noise:.2f} levels in one frame",
         "hot pixels": len(profile.hot_pixels),
     }
-    _finish(output, profile, stack, facts if as_json else lines, as_json, master=master)
+    _finish(output, profile, average, facts if as_json else lines, as_json, master=master)
 
 
 @_step
@@ -87,14 +87,14 @@ def flat(output: Path, master: Path | None, as_json: bool, **reading: Any) -> No
     from isp.calibration.flat import measure_flat
     from isp.calibration.masters import master_flat
 
-    stack, profile = _read(output, master, ".npz", **reading)
-    profile = measure_flat(stack, profile)
+    average, profile = _read(output, master, ".npz", **reading)
+    profile = measure_flat(average, profile)
     if master:
-        _save_master(master, master_flat(stack, profile))
+        _save_master(master, master_flat(average, profile))
     largest = [max(map(max, grid)) for grid in profile.shading or ()]
     facts = {"largest_gains": largest, "dead_pixels": len(profile.dead_pixels)}
     lines = {"largest gains": _numbers(largest), "dead pixels": len(profile.dead_pixels)}
-    _finish(output, profile, stack, facts if as_json else lines, as_json, master=master)
+    _finish(output, profile, average, facts if as_json else lines, as_json, master=master)
 
 
 @_step
@@ -127,8 +127,8 @@ def chart(
 
     points = None if corners is None else np.reshape(_corners(corners), (4, 2))
     report = report or output.with_name(f"{output.stem}-chart.png")
-    stack, profile = _read(output, report, ".png", **reading)
-    result = measure_chart(stack, profile, points, edition)
+    average, profile = _read(output, report, ".png", **reading)
+    result = measure_chart(average, profile, points, edition)
     write_report(report, result)
     facts = result.facts()
     errors = "mean {mean:.2f}, worst {worst:.2f}; on left-out patches {left_out:.2f}"
@@ -141,7 +141,7 @@ def chart(
         "clipped, so unused": ", ".join(p["name"] for p in facts["patches"] if p["clipped"])
         or None,
     }
-    _finish(output, result.profile, stack, facts if as_json else lines, as_json, report=report)
+    _finish(output, result.profile, average, facts if as_json else lines, as_json, report=report)
 
 
 def _corners(text: str) -> list[float]:
@@ -161,10 +161,10 @@ def _read(
     sources: tuple[str, ...],
     frames: int | None,
     **options: Any,
-) -> "tuple[Stack, CameraProfile]":
+) -> "tuple[Average, CameraProfile]":
     """The averaged frames, and the profile so far. Wrong outputs are refused before any work."""
-    from isp.calibration.stack import Stack
-    from isp.camera_profile import read_profile
+    from isp.calibration.average import Average
+    from isp.profiles.camera_profile import read_profile
 
     if output.suffix.lower() != ".toml":
         raise UsageError(f"{output}: a camera profile is a TOML file, so its name ends in .toml")
@@ -182,12 +182,12 @@ def _read(
                     source, frames or (_LIVE_FRAMES if source.live else None)
                 )
 
-    stack = Stack.of(each_frame())
-    return stack, stack.profile(earlier)
+    average = Average.of(each_frame())
+    return average, average.profile(earlier)
 
 
 def _save_master(path: Path, master: "MasterFrame") -> None:
-    from isp.io.atomic import atomic
+    from isp.base.atomic import atomic
 
     with atomic(path) as temporary, temporary.open("wb") as file:
         master.save(file)
@@ -196,16 +196,16 @@ def _save_master(path: Path, master: "MasterFrame") -> None:
 def _finish(
     output: Path,
     profile: "CameraProfile",
-    stack: "Stack",
+    average: "Average",
     found: dict[str, Any],
     as_json: bool,
     **files: Path | None,
 ) -> None:
-    from isp.io.atomic import atomic
+    from isp.base.atomic import atomic
 
     with atomic(output) as temporary:
         temporary.write_text(profile.to_toml(), "utf-8")
-    found = {"frames": stack.count, **found, **files, "profile": output}
+    found = {"frames": average.count, **found, **files, "profile": output}
     found = {name: value for name, value in found.items() if value is not None}
     if as_json:
         print_json(found)

@@ -22,7 +22,7 @@ _SOURCE = "sim:"
 def command(output: Path) -> None:
     """Simulate a camera, save its raw file, and develop that."""
     import isp
-    from isp.io.dng.writer import write_dng
+    from isp.io.stills.dng.writer import write_dng
     from isp.sim.camera import SimulatedCamera
 
     raw, picture = output / "lake.dng", output / "lake.jpg"

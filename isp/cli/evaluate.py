@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isp.base.errors import OutputError, UsageError, unknown
 from isp.cli.options import json_option, plugin_option
 from isp.cli.printing import print_json, print_table
-from isp.errors import OutputError, UsageError, unknown
 
 if TYPE_CHECKING:
     from isp.lab import Evaluation, Method, Protocol
@@ -190,7 +190,7 @@ def _print_means(evaluation: "Evaluation") -> None:
 
 
 def _save(evaluation: "Evaluation", page: Path, table: Path) -> None:
-    from isp.io.atomic import atomic
+    from isp.base.atomic import atomic
     from isp.lab.report import to_html
     from isp.lab.tables import to_csv
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isp.base.errors import InputError
 from isp.cli.options import PipelineOptions, json_option, pipeline_options
 from isp.cli.printing import print_json, print_table
 from isp.cli.source_options import open_source, source_options
-from isp.errors import InputError
 
 if TYPE_CHECKING:
-    from isp.frame import Frame
+    from isp.frames.frame import Frame
     from isp.pipeline import Pipeline
 
 _TIMED_RUNS = 5

@@ -8,7 +8,7 @@ from isp.cli.options import json_option
 from isp.cli.printing import print_json
 
 if TYPE_CHECKING:
-    from isp.frame import Frame
+    from isp.frames.frame import Frame
 
 _ORIENTATIONS = {
     2: "mirrored",
@@ -27,7 +27,7 @@ _EXPOSURE = {"exposure_time": "{} s", "f_number": "f/{}", "iso": "ISO {}", "foca
 @json_option
 def command(file: str, as_json: bool) -> None:
     """Show a file's camera, lens, exposure, pattern, levels and matrix."""
-    from isp.errors import InputError
+    from isp.base.errors import InputError
     from isp.io import read
 
     try:
@@ -46,7 +46,7 @@ def command(file: str, as_json: bool) -> None:
 def _container_facts(file: str) -> dict[str, Any]:
     import os
 
-    from isp.io.exif.containers import container_record
+    from isp.io.stills.exif.containers import container_record
 
     if not (os.path.isfile(file) and os.access(file, os.R_OK)):
         return {}

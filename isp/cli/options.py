@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from isp.errors import PipelineError, UsageError
+from isp.base.errors import PipelineError, UsageError
 
 if TYPE_CHECKING:
     from isp.pipeline import Pipeline
@@ -18,7 +18,7 @@ Command = Callable[..., Any]
 
 def _load_plugins(context: click.Context, option: click.Parameter, files: tuple[str, ...]) -> Any:
     for file in files:
-        from isp.registry import load_plugin
+        from isp.config.registry import load_plugin
 
         load_plugin(file)
     return files

@@ -2,9 +2,9 @@
 
 import click
 
+from isp.base.errors import PipelineError, unknown
 from isp.cli.options import json_option
 from isp.cli.printing import print_json, print_table
-from isp.errors import PipelineError, unknown
 
 
 @click.command("pipelines")

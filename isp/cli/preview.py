@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isp.base.errors import UsageError
+from isp.base.extras import import_extra
 from isp.cli.options import PipelineOptions, pipeline_options
 from isp.cli.source_options import open_source, source_options
-from isp.errors import UsageError
-from isp.extras import import_extra
 
 if TYPE_CHECKING:
     from isp.preview.session import Session
@@ -71,7 +71,7 @@ def command(
     is loaded again whenever it is saved.
     """
     from isp.config.loader import presets
-    from isp.preview.feed import Feed
+    from isp.preview.player import Player
     from isp.preview.saving import Folder
     from isp.preview.session import Session
     from isp.preview.window import Window, require_display
@@ -84,11 +84,11 @@ def command(
         require_display()
     is_file = pipeline.name and pipeline.name.casefold() not in presets()
     with ExitStack() as opened:
-        feed = Feed(lambda: open_source(source, flags))
-        opened.callback(feed.close)
+        player = Player(lambda: open_source(source, flags))
+        opened.callback(player.close)
         session = Session(
-            feed,
-            lambda: pipeline.build("develop" if feed.source.still else "live"),
+            player,
+            lambda: pipeline.build("develop" if player.source.still else "live"),
             Path(pipeline.name) if pipeline.name and is_file else None,
             Folder(output, still_type, clip_type),
         )

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from isp.base.errors import UsageError
 from isp.cli.options import PipelineOptions, json_option, pipeline_options
 from isp.cli.source_options import keywords, open_source, source_options
-from isp.errors import UsageError
 
 if TYPE_CHECKING:
     from isp.io.sink import Sink
@@ -62,7 +62,7 @@ def command(
     """
     from isp.cli import batch
     from isp.io.sinks import STREAM_SUFFIXES, open_recording, open_sink, refuse_to_overwrite
-    from isp.io.stills import STILL_SUFFIXES
+    from isp.io.stills.files import STILL_SUFFIXES
 
     if not output and not record:
         raise UsageError("say where the result goes, as in -o out.jpg")

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from isp.io.sequence import SequenceSink, StillSink
+from isp.io.clips.sequence import SequenceSink, StillSink
 from isp.io.sink import ClosedPipeError, Sink
 from isp.io.source import Source
 from isp.pipeline import Pipeline, suit_sink

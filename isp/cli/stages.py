@@ -16,7 +16,7 @@ from isp.cli.printing import print_json, print_table
 def command(name: str | None, plugins: tuple[str, ...], schema: bool, as_json: bool) -> None:
     """List the stages, or describe the one called NAME."""
     from isp.config.reference import describe, json_schema
-    from isp.registry import find_stage, stage_names
+    from isp.config.registry import find_stage, stage_names
 
     stages = [describe(find_stage(each)) for each in ([name] if name else stage_names())]
     if schema:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.color.spaces import D50, SPACES, Chromaticity, adaptation, xyz_of
 from isp.color.temperature import temperature_of, white_of
-from isp.metadata import Calibration, ColorMatrix, Response, as_rows
+from isp.formats.metadata import Calibration, ColorMatrix, Response, as_rows
 
 Array = NDArray[np.float64]
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import InputError, unknown
-from isp.text import read_text
+from isp.base.errors import InputError, unknown
+from isp.base.text import read_text
 
 MAX_CUBE_BYTES = 80 << 20
 MAX_SIZES = {"LUT_1D_SIZE": 65_536, "LUT_3D_SIZE": 129}

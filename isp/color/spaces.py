@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import UsageError, unknown
+from isp.base.errors import UsageError, unknown
 
 Chromaticity = tuple[float, float]  # CIE 1931 x and y
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.format import Format, Matrix, Range
-from isp.pixel_formats import PixelFormat
+from isp.formats.format import Format, Matrix, Range
+from isp.formats.pixels import PixelFormat
 
 _RED_AND_BLUE_SHARES = {
     "bt601": (0.299, 0.114),

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import PipelineError
-from isp.region import Region
+from isp.base.errors import PipelineError
+from isp.base.region import Region
 
 
 class Kind(NamedTuple):

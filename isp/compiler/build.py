@@ -12,13 +12,13 @@ from numba import from_dtype, types
 from numba.core import errors
 from numba.core.registry import CPUDispatcher
 
+from isp.base.errors import PipelineError
 from isp.compiler import lowering, memory, stored_bytes  # noqa: F401 (they define the primitives)
 from isp.compiler.arguments import Kind
 from isp.compiler.fingerprint import is_helper, names_in
 from isp.compiler.machine import ObjectCode, target_machine
 from isp.compiler.numba_types import INT32, INT64, Rows, kernel_lanes
 from isp.compiler.vector import LANES, LoadBytes, StoreBytes
-from isp.errors import PipelineError
 
 _STATUS_NONE = -2  # Numba's status for a function that returned None
 

@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from isp.base.errors import IspError, PipelineError, unknown
+from isp.config.registry import BUILT_IN_PREFIX, find_stage
 from isp.config.yaml_tree import flow
-from isp.declaration import PLUGINS, Stage
-from isp.errors import IspError, PipelineError, unknown
-from isp.parameters import Param, Parameter
-from isp.registry import BUILT_IN_PREFIX, find_stage
+from isp.contract.declaration import PLUGINS, Stage
+from isp.contract.parameters import Param, Parameter
 
 VERSION = 1
 SOURCE = "source"  # the id of the input frame

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from isp import pipelines
+from isp.base.errors import PipelineError, unknown
+from isp.base.limits import MAX_NODES, MAX_PIPELINE_BYTES, MAX_PIPELINE_DEPTH
+from isp.base.text import read_text
 from isp.config.description import SOURCE, VERSION, Description, Node
+from isp.config.registry import find_stage
 from isp.config.yaml_tree import line_of, parse_yaml
-from isp.declaration import Stage
-from isp.errors import PipelineError, unknown
-from isp.limits import MAX_NODES, MAX_PIPELINE_BYTES, MAX_PIPELINE_DEPTH
-from isp.parameters import REQUIRED
-from isp.registry import find_stage
-from isp.text import read_text
+from isp.contract.declaration import Stage
+from isp.contract.parameters import REQUIRED
 
 _TOP_KEYS = ("version", "extends", "stages", "set", "outputs")
 _NODE_KEYS = ("id", "from", "before", "after")

@@ -7,10 +7,10 @@ from typing import Any
 import msgspec
 
 from isp.config.description import BYPASS, VERSION
+from isp.config.registry import find_stage, stage_names
 from isp.config.yaml_tree import flow
-from isp.declaration import Stage
-from isp.parameters import REQUIRED, Parameter
-from isp.registry import find_stage, stage_names
+from isp.contract.declaration import Stage
+from isp.contract.parameters import REQUIRED, Parameter
 
 
 def describe(stage: Stage[..., Any]) -> dict[str, Any]:

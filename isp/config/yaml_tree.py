@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from isp.errors import IspError, PipelineError
-from isp.limits import MAX_PIPELINE_DEPTH, MAX_PIPELINE_VALUES
+from isp.base.errors import IspError, PipelineError
+from isp.base.limits import MAX_PIPELINE_DEPTH, MAX_PIPELINE_VALUES
 
 _CONSTANTS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from isp.base.errors import InputError, PipelineError
 from isp.design._prefilter import response
 from isp.design._spots import (
     SPOT_STEP,
@@ -15,7 +16,6 @@ from isp.design._spots import (
     points_near,
     sampling_matrix,
 )
-from isp.errors import InputError, PipelineError
 
 MAX_SCALE = 8
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from isp.base.errors import PipelineError
 from isp.design._spots import SPOT_STEP, Floats, Spot, display_spot, points_near, sampling_matrix
-from isp.errors import PipelineError
 
 Response = Callable[[ArrayLike, ArrayLike], NDArray[Any]]
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from isp.errors import PipelineError, unknown
+from isp.base.errors import PipelineError, unknown
 
 Floats: TypeAlias = NDArray[np.float64]
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from isp.base.errors import IspError, PipelineError
+from isp.base.region import Region
 from isp.compiler.arguments import REGION, TILE, WORKSPACE, Kind, array_slots, flatten
 from isp.compiler.kernels import ENTRY_POINT, Kernel, Planes, describe_failure
+from isp.contract.steps import Function
 from isp.engine.operations import parameters_of
-from isp.errors import IspError, PipelineError
-from isp.region import Region
-from isp.steps import Function
 
 
 class Call:

@@ -1,8 +1,8 @@
 """The engine's own kernels: copies, and the filling of halos at the frame's edge."""
 
+from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import LANES, load, store
-from isp.region import Region
 
 
 def _copy_planes(out: Planes, first_channel: int, source: Planes) -> None:

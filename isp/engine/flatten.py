@@ -5,23 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from isp.engine import copying
-from isp.engine.operations import FRAME, Late, Operation, Read, alignment, parameters_of
-from isp.errors import PipelineError
-from isp.format import Format
-from isp.limits import check_size
-from isp.steps import (
+from isp.base.errors import PipelineError
+from isp.base.limits import check_size
+from isp.contract.steps import (
     Derived,
     Halo,
     Input,
     Measure,
-    Source,
+    Operand,
     Stack,
     Tiled,
     View,
     Whole,
     format_of,
 )
+from isp.engine import copying
+from isp.engine.operations import FRAME, Late, Operation, Read, alignment, parameters_of
+from isp.formats.format import Format
 
 Value = tuple[Read, ...]
 """A picture, as the runs of channels that make it up."""
@@ -36,7 +36,7 @@ class Graph:
     _views: dict[int, Read] = field(default_factory=dict)
 
     def add_node(
-        self, node: str, step: "Source | Measure", inputs: Sequence[tuple[Format, Value]]
+        self, node: str, step: "Operand | Measure", inputs: Sequence[tuple[Format, Value]]
     ) -> Value:
         """Append a node's operations. `inputs` pairs the formats given to it with their pixels."""
         return _Node(self, node, inputs).result(step)
@@ -71,7 +71,7 @@ class _Node:
         # By identity: two inputs of equal format are still two pictures.
         self._values = {id(format): value for format, value in inputs}
 
-    def result(self, step: "Source | Measure") -> Value:
+    def result(self, step: "Operand | Measure") -> Value:
         if isinstance(step, Measure):
             return self._value(step)
         format = format_of(step)
@@ -80,7 +80,7 @@ class _Node:
             return self._stored(step)
         return tuple(self._bounded(run, format) for run in self._value(step))
 
-    def _stored(self, step: Source) -> Value:
+    def _stored(self, step: Operand) -> Value:
         parts = step.parts if isinstance(step, Stack) else (step,)
         for plane, part in enumerate(parts):
             if not isinstance(part, Tiled):
@@ -105,12 +105,12 @@ class _Node:
         operation = Operation(self._node, more.pop("kind", "tile"), kernel, format, reads, **more)
         return self._graph.append(operation)[0]
 
-    def _value(self, step: "Source | Measure") -> Value:
+    def _value(self, step: "Operand | Measure") -> Value:
         if id(step) not in self._values:
             self._values[id(step)] = self._add(step)
         return self._values[id(step)]
 
-    def _add(self, step: "Source | Measure") -> Value:
+    def _add(self, step: "Operand | Measure") -> Value:
         if isinstance(step, Tiled):
             return self._tiled(step)
         if isinstance(step, Measure):
@@ -139,7 +139,7 @@ class _Node:
             raise PipelineError("a view asks for channels that its source lacks")
         return tuple(runs)
 
-    def _joined(self, source: Source) -> Read:
+    def _joined(self, source: Operand) -> Read:
         """The source in one buffer."""
         joined, *rest = self._value(source)
         for run in rest:
@@ -148,7 +148,7 @@ class _Node:
         return joined
 
     def _reads(
-        self, inputs: "Sequence[Source | Input] | None", halo: Halo, region: Any = None
+        self, inputs: "Sequence[Operand | Input] | None", halo: Halo, region: Any = None
     ) -> list[tuple[Read, Format]]:
         reads = []
         for each in self._inputs if inputs is None else inputs:

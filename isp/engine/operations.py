@@ -8,10 +8,10 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
+from isp.base.region import Region
 from isp.compiler.kernels import Kernel
-from isp.format import Format
-from isp.region import Region
-from isp.steps import Function, Measure
+from isp.contract.steps import Function, Measure
+from isp.formats.format import Format
 
 FRAME = -1  # stands for the input frame where an operation's index would
 

@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import PipelineError
+from isp.base.limits import MAX_SIDE
+from isp.base.region import Region
 from isp.engine.operations import Operation, Read
-from isp.errors import PipelineError
-from isp.limits import MAX_SIDE
-from isp.region import Region
 
 Boxes: TypeAlias = NDArray[np.int64]
 _FAR = 1 << 40

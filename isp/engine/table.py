@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import PipelineError
 from isp.compiler.arguments import REGION, STORED_PLANE, TILE, TOTALS, WORKSPACE, Kind
+from isp.contract.steps import Function
 from isp.engine import copying
 from isp.engine.operations import FRAME, Operation, parameters_of
 from isp.engine.regions import Boxes, Footprint, extents
 from isp.engine.scratch import arrange, whole_buffer
-from isp.errors import PipelineError
-from isp.steps import Function
 
 _FLOAT_BYTES = 4
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import UsageError
+from isp.base.limits import MAX_TILES
 from isp.compiler.kernels import widest_lanes
 from isp.compiler.vector import WIDE
 from isp.engine.operations import Operation
 from isp.engine.regions import Boxes, extents, trace
 from isp.engine.scratch import hosts, last_readers
-from isp.errors import UsageError
-from isp.limits import MAX_TILES
 
 Shape = tuple[int, int]
 

@@ -3,10 +3,10 @@
 import os
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from isp.errors import InputError, UsageError, unknown
+from isp.base.errors import InputError, UsageError, unknown
 
 if TYPE_CHECKING:
-    from isp.frame import Frame
+    from isp.frames.frame import Frame
     from isp.io.sink import Sink
     from isp.io.source import Source
 

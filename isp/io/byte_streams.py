@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import InputError, UsageError
+from isp.base.errors import InputError, UsageError
 
 PIPE = "-"
 _POLL_SECONDS = 0.1

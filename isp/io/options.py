@@ -5,8 +5,8 @@ from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
-from isp.errors import UsageError, unknown
-from isp.pixel_formats.buffers import whole_number
+from isp.base.errors import UsageError, unknown
+from isp.formats.pixels.buffers import whole_number
 
 _WHOLE_NUMBERS = ("width", "height", "stride", "reconnects", "quality")
 _BOUNDS = {"rate": (0.001, 100_000), "reconnects": (0, 1_000_000), "quality": (1, 100)}

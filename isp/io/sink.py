@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from isp.errors import OutputError, UsageError
-from isp.format import Format
-from isp.frame import Frame
+from isp.base.closing import Closing
+from isp.base.errors import OutputError, UsageError
+from isp.formats.format import Format
+from isp.frames.frame import Frame
 from isp.io.byte_streams import PIPE
-from isp.io.closing import Closing
 from isp.io.source import DEFAULT_RATE
 
 

@@ -5,15 +5,15 @@ import stat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from isp.errors import UsageError
-from isp.frame import Frame
-from isp.io import dump, ser, video_sink, y4m
+from isp.base.errors import UsageError
+from isp.frames.frame import Frame
 from isp.io.byte_streams import PIPE
+from isp.io.clips import dump, ser, video_sink, y4m
+from isp.io.clips.sequence import NUMBER, SequenceSink, StillSink, matching_files
 from isp.io.options import checked_options
-from isp.io.sequence import NUMBER, SequenceSink, StillSink, matching_files
 from isp.io.sink import Sink
 from isp.io.source import Source
-from isp.io.stills import PICTURE_SUFFIXES
+from isp.io.stills.files import PICTURE_SUFFIXES
 
 if TYPE_CHECKING:
     from isp.config.description import Description

@@ -9,10 +9,10 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, Self
 
-from isp.errors import InputError, IspWarning
-from isp.frame import Frame
-from isp.frame_keywords import redescribe
-from isp.io.closing import Closing
+from isp.base.closing import Closing
+from isp.base.errors import InputError, IspWarning
+from isp.frames.frame import Frame
+from isp.frames.keywords import redescribe
 
 DEFAULT_RATE = 30.0
 

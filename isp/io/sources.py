@@ -6,9 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from isp.errors import InputError, IspError, UsageError
-from isp.io import capture, dump, ser, y4m
+from isp.base.errors import InputError, IspError, UsageError
 from isp.io.byte_streams import PIPE, ByteReader
+from isp.io.cameras import capture
+from isp.io.clips import dump, ser, y4m
 from isp.io.options import checked_options
 from isp.io.source import Source
 
@@ -45,7 +46,7 @@ def open_source(name: str, /, *more: str, **given: Any) -> Source:
             f"{capture.without_secrets(name)}: a stream's address starts with {schemes}"
         )
     elif more or is_sequence(name):
-        from isp.io.sequence import SequenceSource
+        from isp.io.clips.sequence import SequenceSource
 
         _refuse_layout(name, layout)
         source, levels = SequenceSource(name, more, rate, **levels), {}
@@ -75,7 +76,7 @@ def _refuse_layout(name: str, layout: dict[str, Any]) -> None:
 
 
 def _simulated(name: str, layout: dict[str, Any], rate: float | None) -> Source:
-    from isp.io.simulated import SimulatedSource
+    from isp.io.cameras.simulated import SimulatedSource
 
     parts = [name]
     if "width" in layout:
@@ -101,7 +102,7 @@ def _open_file(
         if source is not None:
             unless_opened.pop_all()
             return source, levels
-    from isp.io.sequence import StillSource
+    from isp.io.clips.sequence import StillSource
 
     return StillSource(name, **levels), {}
 
@@ -138,7 +139,7 @@ def _open_stream(
         )
     if not head:
         raise InputError(f"{reader.name}: it is empty")
-    from isp.io.video_source import VideoSource
+    from isp.io.clips.video_source import VideoSource
 
     try:
         return VideoSource(reader, rate)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isp import metrics
-from isp.errors import InputError, UsageError
-from isp.frame import Frame
+from isp.base.errors import InputError, UsageError
+from isp.frames.frame import Frame
 from isp.io import write
 from isp.lab.measures import MEASURES, Scored, choose_measures
 from isp.lab.pictures import as_grey, as_rgb, as_shown, read_picture

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import InputError, IspError
+from isp.base.errors import InputError, IspError
 from isp.lab.measures import MEASURES, Scored, choose_measures
-from isp.lab.methods import Method, Runner
+from isp.lab.methods import Method, Trial
 from isp.lab.pictures import Bytes, as_grey, as_rgb, as_shown, find_pictures, middle, read_picture
 from isp.lab.protocols import Protocol, Task
 
@@ -119,10 +119,10 @@ def evaluate(
         results = {}
         for index, method in enumerate(chosen):
             progress(name, method.label, (done + index / len(chosen)) / len(sources))
-            runner = Runner(method, threads, timed)
-            results[method.label] = result = _result(protocol, task, runner)
+            trial = Trial(method, threads, timed)
+            results[method.label] = result = _result(protocol, task, trial)
             values = _measure(evaluation, task, result)
-            evaluation.rows.append(Row(name, method.label, values, runner.pixels, runner.seconds))
+            evaluation.rows.append(Row(name, method.label, values, trial.pixels, trial.seconds))
         if "beq" in evaluation.measures and len(chosen) > 1:
             _relate_beq(evaluation.rows[-len(chosen) :])
         places = [*evaluation.places, _worst_place(name, task.reference, results, protocol.border)]
@@ -150,11 +150,11 @@ def _task(protocol: Protocol, name: str, source: Path | NDArray[Any], crop: int 
     return protocol.degrade(picture)
 
 
-def _result(protocol: Protocol, task: Task, runner: Runner) -> Bytes:
+def _result(protocol: Protocol, task: Task, trial: Trial) -> Bytes:
     try:
-        result = as_shown(protocol.restore(task, runner))
+        result = as_shown(protocol.restore(task, trial))
     except IspError as error:
-        raise type(error)(f"{runner.method.label}: {error}") from error
+        raise type(error)(f"{trial.method.label}: {error}") from error
     return as_rgb(result) if task.reference.shape[2] == 3 else as_grey(result)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from isp import metrics
-from isp.errors import UsageError, unknown
+from isp.base.errors import UsageError, unknown
 from isp.metrics._pictures import Picture
 
 
@@ -22,7 +22,7 @@ class Scored(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Measure:
+class Yardstick:
     title: str
     digits: int
     compute: Callable[[Scored], float]
@@ -60,39 +60,41 @@ def _video_luma_psnr(scored: Scored) -> float:
 
 
 MEASURES = {
-    "cpsnr": Measure("CPSNR (dB)", 2, _plain(metrics.cpsnr), True),
-    "psnr": Measure("PSNR (dB)", 2, _plain(metrics.psnr), True),
-    "luma_psnr": Measure("Luma PSNR (dB)", 2, _plain(partial(metrics.psnr, channel="luma")), True),
-    "video_luma_psnr": Measure("Video luma PSNR (dB)", 2, _video_luma_psnr, True),
-    "mae": Measure("MAE", 3, _plain(metrics.mae)),
-    "mse": Measure("MSE", 2, _plain(metrics.mse)),
-    "rmse": Measure("RMSE", 3, lambda scored: math.sqrt(_plain(metrics.mse)(scored))),
-    "correlation": Measure("Correlation", 4, _plain(metrics.correlation), True),
-    "ssim": Measure("SSIM", 4, _plain(metrics.ssim), True),
-    "global_ssim": Measure("Whole-picture SSIM", 4, _plain(metrics.global_ssim), True),
-    "fsimc": Measure("FSIMc", 4, _plain(metrics.fsimc), True),
-    "delta_e": Measure("Delta E 1976", 3, _plain(metrics.delta_e)),
-    "ciede2000": Measure("CIEDE2000", 3, _plain(metrics.ciede2000)),
-    "scielab": Measure("S-CIELAB", 3, _plain(metrics.scielab)),
-    "ncd": Measure("NCD", 4, _plain(metrics.ncd)),
-    "blur": Measure("Blur (pixels)", 2, _plain(metrics.blur)),
-    "zipper": Measure("Zipper (%)", 2, _plain(metrics.zipper_rate)),
-    "lu_tan_zipper": Measure("Zipper, Lu and Tan (%)", 2, _plain(metrics.lu_tan_zipper_rate)),
-    "false_color": Measure("False colour (%)", 2, _plain(metrics.false_color_rate)),
-    "missed_edges": Measure("Missed edges (%)", 2, _plain(metrics.missed_edge_rate)),
-    "false_edges": Measure("False edges (%)", 2, _plain(metrics.false_edge_rate)),
-    "missed_unshifted": Measure(
+    "cpsnr": Yardstick("CPSNR (dB)", 2, _plain(metrics.cpsnr), True),
+    "psnr": Yardstick("PSNR (dB)", 2, _plain(metrics.psnr), True),
+    "luma_psnr": Yardstick(
+        "Luma PSNR (dB)", 2, _plain(partial(metrics.psnr, channel="luma")), True
+    ),
+    "video_luma_psnr": Yardstick("Video luma PSNR (dB)", 2, _video_luma_psnr, True),
+    "mae": Yardstick("MAE", 3, _plain(metrics.mae)),
+    "mse": Yardstick("MSE", 2, _plain(metrics.mse)),
+    "rmse": Yardstick("RMSE", 3, lambda scored: math.sqrt(_plain(metrics.mse)(scored))),
+    "correlation": Yardstick("Correlation", 4, _plain(metrics.correlation), True),
+    "ssim": Yardstick("SSIM", 4, _plain(metrics.ssim), True),
+    "global_ssim": Yardstick("Whole-picture SSIM", 4, _plain(metrics.global_ssim), True),
+    "fsimc": Yardstick("FSIMc", 4, _plain(metrics.fsimc), True),
+    "delta_e": Yardstick("Delta E 1976", 3, _plain(metrics.delta_e)),
+    "ciede2000": Yardstick("CIEDE2000", 3, _plain(metrics.ciede2000)),
+    "scielab": Yardstick("S-CIELAB", 3, _plain(metrics.scielab)),
+    "ncd": Yardstick("NCD", 4, _plain(metrics.ncd)),
+    "blur": Yardstick("Blur (pixels)", 2, _plain(metrics.blur)),
+    "zipper": Yardstick("Zipper (%)", 2, _plain(metrics.zipper_rate)),
+    "lu_tan_zipper": Yardstick("Zipper, Lu and Tan (%)", 2, _plain(metrics.lu_tan_zipper_rate)),
+    "false_color": Yardstick("False colour (%)", 2, _plain(metrics.false_color_rate)),
+    "missed_edges": Yardstick("Missed edges (%)", 2, _plain(metrics.missed_edge_rate)),
+    "false_edges": Yardstick("False edges (%)", 2, _plain(metrics.false_edge_rate)),
+    "missed_unshifted": Yardstick(
         "Missed, not shifted (%)", 2, _plain(partial(metrics.missed_edge_rate, count_shifted=False))
     ),
-    "false_unshifted": Measure(
+    "false_unshifted": Yardstick(
         "False, not shifted (%)", 2, _plain(partial(metrics.false_edge_rate, count_shifted=False))
     ),
-    "edge_mse": Measure("MSE on edges", 1, _plain(metrics.edge_mse)),
-    "bep": Measure("BEP", 3, _at_scale(metrics.bep)),
-    "ben": Measure("BEN", 3, _at_scale(metrics.ben)),
-    "beq": Measure("BEQ", 3, _at_scale(metrics.beq)),
-    "edge_ratio": Measure("Edge MSE over the input's", 3, _over_input(metrics.edge_mse)),
-    "zipper_ratio": Measure("Zipper over the input's", 3, _over_input(metrics.zipper_rate)),
+    "edge_mse": Yardstick("MSE on edges", 1, _plain(metrics.edge_mse)),
+    "bep": Yardstick("BEP", 3, _at_scale(metrics.bep)),
+    "ben": Yardstick("BEN", 3, _at_scale(metrics.ben)),
+    "beq": Yardstick("BEQ", 3, _at_scale(metrics.beq)),
+    "edge_ratio": Yardstick("Edge MSE over the input's", 3, _over_input(metrics.edge_mse)),
+    "zipper_ratio": Yardstick("Zipper over the input's", 3, _over_input(metrics.zipper_rate)),
 }
 
 

@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import FormatError, UsageError, unknown
+from isp.base.extras import import_opencv
+from isp.config.registry import find_stage, stage_names
 from isp.config.yaml_tree import scalar
-from isp.declaration import PLUGINS
-from isp.errors import FormatError, UsageError, unknown
-from isp.extras import import_opencv
-from isp.frame import Frame
+from isp.contract.declaration import PLUGINS
+from isp.frames.frame import Frame
 from isp.pipeline import Pipeline, description_of
-from isp.registry import find_stage, stage_names
 
 Function: TypeAlias = Callable[[Frame, tuple[int, int]], Frame | NDArray[Any]]
 
@@ -62,7 +62,7 @@ def method_names(stage: str) -> list[str]:
 
 
 @dataclass
-class Runner:
+class Trial:
     """Runs one method on frames, and adds up the time and the pixels that it made."""
 
     method: Method

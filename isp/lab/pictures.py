@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.errors import InputError
-from isp.frame import Frame
+from isp.base.errors import InputError
+from isp.frames.frame import Frame
 from isp.io import read
 from isp.metrics._pictures import Picture, levels, luma
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
 
-from isp.lab.measures import Measure
+from isp.lab.measures import Yardstick
 
 _WIDTH, _HEIGHT = 960, 460
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, _WIDTH - 16, 16, _HEIGHT - 48
@@ -31,7 +31,7 @@ class _Box(NamedTuple):
         return max(across, 0) * max(down, 0)
 
 
-def unbeaten(points: Sequence[Point], measure: Measure) -> list[Point]:
+def unbeaten(points: Sequence[Point], measure: Yardstick) -> list[Point]:
     """Those that no other method beats on both counts, from the fastest down."""
     front: list[Point] = []
     for point in sorted(points, key=lambda point: -point.speed):
@@ -71,7 +71,7 @@ def _place_label(text: str, x: float, y: float, taken: Sequence[_Box]) -> _Box:
     return min(inside or spots, key=lambda spot: sum(spot.overlap(box) for box in taken))
 
 
-def quality_against_speed(points: Sequence[Point], measure: Measure) -> str:
+def quality_against_speed(points: Sequence[Point], measure: Yardstick) -> str:
     """Better is always up, and faster to the right. Empty if there is nothing to draw."""
     points = [point for point in points if math.isfinite(point.quality)]
     if not points:
@@ -117,7 +117,7 @@ def quality_against_speed(points: Sequence[Point], measure: Measure) -> str:
 
 
 def _mark(
-    point: Point, text: str, place: tuple[float, float], box: _Box, measure: Measure, best: bool
+    point: Point, text: str, place: tuple[float, float], box: _Box, measure: Yardstick, best: bool
 ) -> str:
     x, y = place
     label_x, anchor = (box.left, "start") if box.left > x else (box.right, "end")

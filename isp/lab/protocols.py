@@ -7,12 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.cfa import FILTERS, Pattern, mosaic_of
+from isp.base.errors import InputError, UsageError, unknown
+from isp.base.extras import import_opencv
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError, UsageError, unknown
-from isp.extras import import_opencv
-from isp.frame import Frame
-from isp.lab.methods import PEERS, Method, Runner, method_names
+from isp.formats.cfa import FILTERS, Pattern, mosaic_of
+from isp.frames.frame import Frame
+from isp.lab.methods import PEERS, Method, Trial, method_names
 from isp.lab.pictures import Bytes, as_grey, as_rgb, as_shown, to_bytes
 
 _SMALLEST_SCORED_SIDE = 12
@@ -56,8 +56,8 @@ class Protocol(ABC):
     def degrade(self, picture: Bytes) -> Task:
         """Make the method's input from an 8-bit sRGB picture."""
 
-    def restore(self, task: Task, runner: Runner) -> Frame:
-        return runner.run(task.given, task.size, self.settings())
+    def restore(self, task: Task, trial: Trial) -> Frame:
+        return trial.run(task.given, task.size, self.settings())
 
     def settings(self) -> dict[str, Any]:
         """What the test sets on a stage that takes it, unless the method does."""
@@ -178,9 +178,9 @@ class Resize(Protocol):
     def degrade(self, picture: Bytes) -> Task:
         return Task(picture, self._frame(self._values(picture)))
 
-    def restore(self, task: Task, runner: Runner) -> Frame:
+    def restore(self, task: Task, trial: Trial) -> Frame:
         width, height = (round(side * self.scale) for side in task.size)
-        return runner.run(runner.run(task.given, (width, height), {}), task.size, {})
+        return trial.run(trial.run(task.given, (width, height), {}), task.size, {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -304,7 +304,7 @@ class Zipper(Protocol):
     def degrade(self, picture: Bytes) -> Task:
         camera = Demosaic(pattern=self.pattern, linear=self.linear)
         task = camera.degrade(picture)
-        demosaiced = camera.restore(task, Runner(Method.parse(self.after, "demosaic")))
+        demosaiced = camera.restore(task, Trial(Method.parse(self.after, "demosaic")))
         return Task(task.reference, self._frame(self._values(as_shown(demosaiced))))
 
     def settings(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from importlib import resources
 
 from isp import __version__, metrics
 from isp.lab.evaluation import Evaluation, Place
-from isp.lab.measures import MEASURES, Measure
+from isp.lab.measures import MEASURES, Yardstick
 from isp.lab.pictures import Bytes, as_rgb
 from isp.lab.plot import Point, quality_against_speed
 from isp.lab.tables import job_name
@@ -54,7 +54,7 @@ Speeds leave out compiling, and hold for this machine and pictures of this size.
 """
 
 
-def _cells(values: Sequence[float], measure: Measure) -> list[str]:
+def _cells(values: Sequence[float], measure: Yardstick) -> list[str]:
     best = measure.format(min(values, key=measure.badness))
     texts = [measure.format(value) for value in values]
     marked = len(set(texts)) > 1
@@ -74,7 +74,7 @@ def _table(headings: Iterable[str], rows: Iterable[tuple[str, Iterable[str]]]) -
 def _means(evaluation: Evaluation, methods: Sequence[str]) -> str:
     means = [evaluation.means(method) for method in methods]
     columns = [(MEASURES[name], [mean[name] for mean in means]) for name in evaluation.measures]
-    speed = Measure("Speed (MP/s)", 1, lambda scored: 0, higher_is_better=True)
+    speed = Yardstick("Speed (MP/s)", 1, lambda scored: 0, higher_is_better=True)
     columns.append((speed, [evaluation.speed(method) for method in methods]))
     headings = [
         f"{m.title}\N{NO-BREAK SPACE}{'↑' if m.higher_is_better else '↓'}" for m, _ in columns

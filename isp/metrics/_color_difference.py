@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isp.errors import UsageError
+from isp.base.errors import UsageError
 from isp.metrics._colorimetry import length, to_lab, to_luv, to_xyz, xyz_to_lab
 from isp.metrics._pictures import Levels, Picture, correlate, gaussian, in_strips, pair
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isp.extras import import_opencv
+from isp.base.extras import import_opencv
 from isp.metrics._pictures import Levels, Mask, correlate, gaussian
 
 _DERICHE_ALPHA = 1.0

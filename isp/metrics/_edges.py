@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from isp.errors import UsageError
-from isp.extras import import_opencv
+from isp.base.errors import UsageError
+from isp.base.extras import import_opencv
 from isp.metrics._detectors import canny, color_edges, grow, smooth_gradient
 from isp.metrics._pictures import WHITE, Levels, Mask, Picture, luma, pair, percent, samples
 

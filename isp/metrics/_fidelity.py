@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isp.errors import UsageError, unknown
+from isp.base.errors import UsageError, unknown
 from isp.metrics._pictures import WHITE, Levels, Picture, luma, pair, samples
 
 _CHANNELS = ("red", "green", "blue", "luma")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.color.yuv import yuv_to_rgb
-from isp.frame import Frame
-from isp.pixel_formats.samples import channels
+from isp.formats.pixels.samples import channels
+from isp.frames.frame import Frame
 
 
 def frame_samples(frame: Frame) -> tuple[NDArray[Any], float]:

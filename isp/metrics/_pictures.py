@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from isp.base.errors import InputError, IspWarning, UsageError
+from isp.base.extras import import_opencv
 from isp.color.spaces import SPACES, conversion
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError, IspWarning, UsageError
-from isp.extras import import_opencv
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.metrics._frames import frame_samples
 
 Picture: TypeAlias = Frame | ArrayLike

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isp.errors import UsageError
+from isp.base.errors import UsageError
 from isp.metrics._pictures import (
     WHITE,
     Levels,

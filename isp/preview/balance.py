@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from isp.base.errors import UsageError
 from isp.config.description import BYPASS, Description, Node
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.errors import UsageError
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.preview.view import float_node, followed_by
 from isp.runtime.runner import Runner
 

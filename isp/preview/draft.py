@@ -12,18 +12,18 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel
 from isp.config.description import BYPASS, Description, Node
-from isp.declaration import Stage
+from isp.contract.declaration import Stage
+from isp.contract.steps import Amend, Input, Tiled
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.format import Format
-from isp.frame import Frame
-from isp.metadata import Metadata
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.frames.frame import Frame
 from isp.preview.view import followed_by
-from isp.region import Region
 from isp.runtime.runner import Runner
-from isp.steps import Amend, Input, Tiled
 
 DRAFT_PIXELS = 3_000_000  # a view of more is drafted first, from a frame of fewer
 _SENSOR_STAGES = ("decode", "dark_frame", "profile", "bad_pixels", "flat_field", "lens_shading")

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import IspError
 from isp.config.description import BYPASS, SOURCE, Description
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.errors import IspError
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.preview.draft import DRAFT_PIXELS, Drafts
 from isp.preview.view import Box, Look, float_node, for_screen, upright_size
 from isp.runtime.runner import Runner

@@ -7,12 +7,12 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from isp.base.atomic import atomic
+from isp.base.errors import OutputError
 from isp.config.description import Description
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.errors import OutputError
-from isp.frame import Frame
-from isp.io.atomic import atomic
+from isp.frames.frame import Frame
 from isp.io.sink import Sink
 from isp.io.sinks import open_sink, suited
 from isp.runtime.runner import Runner

@@ -8,18 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
+from isp.base.closing import Closing
+from isp.base.errors import IspError, UsageError
+from isp.base.file_stamp import Stamp, file_stamp
 from isp.config.description import Description, Node
-from isp.errors import IspError, UsageError
-from isp.file_stamp import Stamp, file_stamp
-from isp.io.closing import Closing
-from isp.parameters import Parameter
+from isp.contract.parameters import Parameter
 from isp.pipeline import Pipeline, description_of, schedule_of
 from isp.preview import balance
 from isp.preview.draft import Drafts
-from isp.preview.feed import Feed
+from isp.preview.player import Player
 from isp.preview.saving import Export, Folder, Recording
-from isp.runtime.graph import Builder, Walk
 from isp.runtime.runner import Runner, feeding_statistics
+from isp.runtime.walk import Builder, Walk
 
 _POLL_SECONDS = 0.1
 
@@ -28,9 +28,9 @@ class Session(Closing):
     """Any thread may call it. `load` makes the pipeline, and again whenever `file` is saved."""
 
     def __init__(
-        self, feed: Feed, load: Callable[[], Pipeline], file: Path | None, folder: Folder
+        self, player: Player, load: Callable[[], Pipeline], file: Path | None, folder: Folder
     ) -> None:
-        self.feed, self.folder, self.file, self._load = feed, folder, file, load
+        self.player, self.folder, self.file, self._load = player, folder, file, load
         self.changed = threading.Condition()  # a new frame, or anything else
         self.listeners: set[Callable[[], object]] = set()  # told of anything but a new frame
         self.problem: str | None = None
@@ -42,18 +42,18 @@ class Session(Closing):
         self._loaded = _signature(file)
         pipeline = load()
         self.threads = schedule_of(pipeline).pool.threads
-        self.drafts = Drafts(feed.frame, self.threads) if feed.source.still else None
+        self.drafts = Drafts(player.frame, self.threads) if player.source.still else None
         self.description = self.opened = description_of(pipeline)
         self.walk = self._walk(self.description)
         self._working = self.description, self.opened
         self._stuck = False  # a picture failed, and there was no other pipeline to go back to
-        feed.start(self._wake, self._source_ended)
+        player.start(self._wake, self._source_ended)
         if file is not None:
             threading.Thread(target=self._watch, name="isp-watch", daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
-        self.feed.close()
+        self.player.close()
         if self.recording:
             with suppress(IspError):
                 self.stop_recording()
@@ -82,17 +82,19 @@ class Session(Closing):
         with self._editing:
             now = self.description
             shown = shown if shown in (*now.by_id, "source") else None
-            self._adopt(balance.balanced_on(now, shown or now.outputs[0], self.feed.frame, (x, y)))
+            self._adopt(
+                balance.balanced_on(now, shown or now.outputs[0], self.player.frame, (x, y))
+            )
 
     def pause(self, paused: bool) -> None:
-        self.feed.paused = paused
+        self.player.paused = paused
         self._announce()
 
     def save_pipeline(self) -> str:
-        return f"Saved {self.folder.save_pipeline(self.feed.source.name, self.description)}"
+        return f"Saved {self.folder.save_pipeline(self.player.source.name, self.description)}"
 
     def take_still(self, watched: Runner | None = None) -> str:
-        description, frame = self.description, self.feed.frame
+        description, frame = self.description, self.player.frame
         export = self._export(self.folder.still_type, watched)
         with export.sink:
             export.write(description, frame)
@@ -100,21 +102,24 @@ class Session(Closing):
 
     def start_recording(self, watched: Runner | None = None) -> str:
         with self._editing:
-            if self.feed.ended:
+            if self.player.ended:
                 raise UsageError("there are no frames to record; take a still")
             if self.recording is None:
                 export = self._export(self.folder.clip_type, watched)
                 self.recording = Recording(
-                    export, self.feed.source.live, lambda: self.description, self._recording_failed
+                    export,
+                    self.player.source.live,
+                    lambda: self.description,
+                    self._recording_failed,
                 )
-                self.feed.tap = self.recording.frames.put
+                self.player.tap = self.recording.frames.put
             name = self.recording.export.name
         self._announce()
         return f"Recording {name}"
 
     def stop_recording(self) -> str:
         with self._editing:
-            recording, self.recording, self.feed.tap = self.recording, None, None
+            recording, self.recording, self.player.tap = self.recording, None, None
         if recording is None:
             raise UsageError("nothing is being recorded")
         self._announce()
@@ -140,12 +145,12 @@ class Session(Closing):
                 self._report(in_words(error))
 
     def _export(self, ending: str, watched: Runner | None) -> Export:
-        source = self.feed.source
+        source = self.player.source
         name = self.folder.new_name(source.name, ending)
         return Export(name, source.rate, self.threads, None if source.still else watched)
 
     def _walk(self, description: Description) -> Walk:
-        frame, meters = self.feed.frame, feeding_statistics(description, description.outputs)
+        frame, meters = self.player.frame, feeding_statistics(description, description.outputs)
         return self._builder.build(
             description, description.outputs, meters, frame.format, frame.metadata, {}
         )
@@ -178,7 +183,7 @@ class Session(Closing):
         self._report(reason)
 
     def _recording_failed(self, error: Exception) -> None:
-        self.recording = self.feed.tap = None
+        self.recording = self.player.tap = None
         self._report(f"the recording has stopped: {in_words(error)}")
 
     def _watch(self) -> None:

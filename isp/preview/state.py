@@ -7,12 +7,12 @@ from typing import Any
 
 from isp.config.description import BYPASS, SOURCE, Feed, Node
 from isp.config.drawing import places
-from isp.format import Format
-from isp.parameters import REQUIRED, Parameter
+from isp.contract.parameters import REQUIRED, Parameter
+from isp.contract.steps import View
+from isp.formats.format import Format
 from isp.preview.balance import balancing_node
 from isp.preview.session import Session, names_a_file
-from isp.runtime.graph import Built
-from isp.steps import View
+from isp.runtime.walk import Built
 
 _ALWAYS_OFFERED = ("white_balance", "tone")  # idle or not, these are what people come to tune
 _LONGEST_FACT = 120
@@ -22,24 +22,24 @@ def state(session: Session) -> dict[str, Any]:
     with session.changed:
         description, opened, built = session.description, session.opened, session.walk.built
         revision = session.revision
-    feed = session.feed
+    player = session.player
     nodes = [
         _node(built[node.id], opened.by_id[node.id], node.id in description.outputs)
         for node in description.nodes
         if node.id in built
     ]
-    name = feed.source.name
+    name = player.source.name
     return {
         "type": "state",
         "revision": revision,
         "name": os.path.basename(name.rstrip(os.sep)) if os.path.exists(name) else name,
-        "facts": [str(feed.frame.format), *_shot(feed.frame.metadata.exif)],
-        "still": feed.source.still,
-        "paused": feed.paused,
-        "ended": feed.ended,
+        "facts": [str(player.frame.format), *_shot(player.frame.metadata.exif)],
+        "still": player.source.still,
+        "paused": player.paused,
+        "ended": player.ended,
         "recording": session.recording is not None,
         "problem": session.problem,
-        "balances": feed.frame.format.model != "grey" and balancing_node(description) is not None,
+        "balances": player.frame.format.model != "grey" and balancing_node(description) is not None,
         "output": description.outputs[0],
         "nodes": nodes,
         "graph": _graph(nodes),

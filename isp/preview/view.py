@@ -6,10 +6,10 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 
 from isp.config.description import Description, Node
-from isp.declaration import Stage
-from isp.format import Format
-from isp.registry import find_stage
-from isp.steps import View
+from isp.config.registry import find_stage
+from isp.contract.declaration import Stage
+from isp.contract.steps import View
+from isp.formats.format import Format
 
 MAX_SIDE = 4096
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]

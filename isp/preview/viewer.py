@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from isp.io.closing import Closing
+from isp.base.closing import Closing
 from isp.preview.render import Picture, Renderer, Scene
 from isp.preview.session import Session
 from isp.preview.view import Look
@@ -69,7 +69,7 @@ class Viewer(Closing):
         if self._look is None:
             return None
         return Scene(
-            session.feed.frame, session.description, session.opened, session.revision, self._look
+            session.player.frame, session.description, session.opened, session.revision, self._look
         )
 
     def _follow(self) -> None:
@@ -119,7 +119,7 @@ class Viewer(Closing):
         with self._changed:
             while True:
                 self._changed.wait_for(
-                    lambda: self._closed or (self._shown and self._session.feed.resting)
+                    lambda: self._closed or (self._shown and self._session.player.resting)
                 )
                 if self._closed or self._shown is None:
                     return None

@@ -12,8 +12,8 @@ from typing import Any
 
 from aiohttp import WSCloseCode, web
 
-from isp.errors import UsageError
-from isp.io.closing import Closing
+from isp.base.closing import Closing
+from isp.base.errors import UsageError
 from isp.preview.connection import Connection
 from isp.preview.guard import Guard
 from isp.preview.messages import MAX_MESSAGE_BYTES

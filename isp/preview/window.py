@@ -12,8 +12,8 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from isp.errors import IspError, UsageError
-from isp.extras import import_opencv
+from isp.base.errors import IspError, UsageError
+from isp.base.extras import import_opencv
 from isp.preview.render import Picture
 from isp.preview.session import Session
 from isp.preview.view import Look, upright_size
@@ -114,9 +114,9 @@ class Window:
         """The status, and beside it the keys or the latest news."""
         session, shown = self._session, self._shown
         status = ["1:1" if self._look.zoom else "fit"] if shown else ["starting"]
-        if session.feed.paused:
+        if session.player.paused:
             status.append("paused")
-        elif not session.feed.ended and len(shown) > 1:
+        elif not session.player.ended and len(shown) > 1:
             rate = (len(shown) - 1) / max(shown[-1][0] - shown[0][0], 1e-6)
             latency = np.median([late for _, late in shown])
             status.append(f"{rate:.0f} fps   {1000 * latency:.0f} ms")
@@ -145,8 +145,8 @@ class Window:
 
     def _on_key(self, key: str, viewer: Viewer) -> None:
         session = self._session
-        if key == " " and not session.feed.ended:
-            session.pause(not session.feed.paused)
+        if key == " " and not session.player.ended:
+            session.pause(not session.player.paused)
             self._shown = deque(list(self._shown)[-1:], self._shown.maxlen)
         elif key in ("z", "1"):
             self._toggle_zoom()

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from isp.base.region import Region
 from isp.config.description import SOURCE, Description, Feed
 from isp.engine.passes import Pass
 from isp.engine.plan import Schedule
 from isp.engine.regions import extents
-from isp.frame import Frame
-from isp.region import Region
+from isp.frames.frame import Frame
 from isp.runtime.runner import Program, Runner, feeding_statistics
 
 

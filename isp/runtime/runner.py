@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import PipelineError
 from isp.config.description import SOURCE, Description
 from isp.config.loader import load
+from isp.contract.steps import Measure
 from isp.engine.flatten import Graph, Value, frame_value
 from isp.engine.operations import FRAME
 from isp.engine.plan import Plan, Schedule, Statistics
 from isp.engine.pool import Pool
-from isp.errors import PipelineError
-from isp.format import Format
-from isp.frame import Frame
-from isp.runtime.graph import Builder, Built, Walk, output_metadata
-from isp.steps import Measure
+from isp.formats.format import Format
+from isp.frames.frame import Frame
+from isp.runtime.walk import Builder, Built, Walk, output_metadata
 
 _KEPT_PLANS = 8
 

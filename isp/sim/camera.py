@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.sim.canvas import STRIP_PIXELS, Array, row_strips
 from isp.sim.scene import Lake, Plain, Sprite
 from isp.sim.settings import CASTS, MAX_PIXELS, Settings

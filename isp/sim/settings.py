@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from isp.cfa import Pattern
-from isp.errors import UsageError, unknown
-from isp.limits import check_size
+from isp.base.errors import UsageError, unknown
+from isp.base.limits import check_size
+from isp.formats.cfa import Pattern
 
 MAX_PIXELS = 200_000_000
 SCENES = ("lake", "dark", "flat")

@@ -4,11 +4,11 @@ import time
 from collections.abc import Mapping
 from typing import Protocol
 
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.streaming.counters import Tally
 
 
-class Pipeline(Protocol):
+class Processor(Protocol):
     """What streaming needs of `isp.Pipeline`, which imports this package."""
 
     def prepare(self, frame: Frame, /) -> object: ...
@@ -19,7 +19,7 @@ class Pipeline(Protocol):
 class Processor:
     """Turns frames into pictures, and counts them."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Processor) -> None:
         self.pipeline = pipeline
         self.tally = Tally()
 

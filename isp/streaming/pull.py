@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Self
 
-from isp.errors import UsageError
-from isp.frame import Frame
-from isp.io.closing import Closing
+from isp.base.closing import Closing
+from isp.base.errors import UsageError
+from isp.frames.frame import Frame
 from isp.io.options import checked_name
 from isp.io.sink import Sink
 from isp.io.sinks import open_recording, refuse_to_overwrite
 from isp.io.source import Source
 from isp.io.sources import open_source
 from isp.streaming.counters import Counters
-from isp.streaming.processor import Pipeline, Processor
+from isp.streaming.processor import Processor
 from isp.streaming.reader import Reader
 
 
 def pictures(
-    pipeline: Pipeline,
+    pipeline: Processor,
     source: Iterable[Frame] | str | os.PathLike[str],
     *,
     frames: int | None = None,

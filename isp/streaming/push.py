@@ -9,16 +9,16 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
-from isp.errors import IspWarning, UsageError
-from isp.frame import Frame
-from isp.io.closing import Closing
+from isp.base.closing import Closing
+from isp.base.errors import IspWarning, UsageError
+from isp.formats.pixels.buffers import MisfitError
+from isp.frames.frame import Frame
 from isp.io.options import checked_name
 from isp.io.sink import Sink, check_frame
 from isp.io.sinks import open_recording
-from isp.pixel_formats.buffers import MisfitError
 from isp.streaming.channel import Channel
 from isp.streaming.counters import Counters
-from isp.streaming.processor import Pipeline, Processor
+from isp.streaming.processor import Processor
 from isp.streaming.writer import RECORDING_QUEUE, Writer
 
 
@@ -34,7 +34,7 @@ class Stream(Closing):
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        pipeline: Processor,
         on_picture: Callable[[Frame], object],
         *,
         drop: bool = True,

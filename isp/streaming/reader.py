@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from isp.frame import Frame
+from isp.frames.frame import Frame
 from isp.io.sink import Sink, check_frame
 from isp.io.source import Source
 from isp.streaming.channel import Channel

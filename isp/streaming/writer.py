@@ -2,8 +2,8 @@
 
 import threading
 
-from isp.frame import Frame
-from isp.io.closing import Closing
+from isp.base.closing import Closing
+from isp.frames.frame import Frame
 from isp.io.sink import Sink
 from isp.streaming.channel import Channel
 

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 from isp.color.yuv import yuv_matrix
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, load, store
-from isp.declaration import stage
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._companding import companded, expanded
-from isp.stages._mixing import mixed
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Input, Operand, Stack, Tiled, View, channels
+from isp.formats.format import Format
+from isp.stages._shared.companding import companded, expanded
+from isp.stages._shared.mixing import mixed
 from isp.stages.antialias import _diffusion
 from isp.stages.antialias._lines import line_strength
-from isp.steps import Input, Source, Stack, Tiled, View, channels
 
 Mode = Literal["edges", "lines", "level_curve", "perona_malik"]
 _NO_BETA = 1e-6  # in levels: every gradient counts as an edge, and zero is never divided by
@@ -41,7 +41,7 @@ def antialias(
         Param("Contrast, of 255, below which little changes: 3 suits zipper.", min=0.1, max=255),
     ] = 15.0,
     sigma: Annotated[float, Param("For `lines`: the scale of a line.", min=0.5, max=10)] = 5.0,
-) -> Source:
+) -> Operand:
     """Smooth staircases and demosaicing zipper along edges. Only luma changes."""
     source.require(model=("rgb", "grey", "yuv"))
     source.require(channels=(1, 3))
@@ -49,7 +49,7 @@ def antialias(
         return source
     plane = source.data()
     picture = companded(source) if source.model != "yuv" else source
-    original: Source = channels(picture, 0)
+    original: Operand = channels(picture, 0)
     if source.model == "rgb":
         original = mixed(picture, yuv_matrix(source.matrix)[0], plane)
     luma = original

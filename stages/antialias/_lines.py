@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, broadcast, load, splat, sqrt, store
+from isp.contract.steps import Operand, Tiled, format_of
 from isp.stages.antialias._diffusion import derivatives
-from isp.steps import Source, Tiled, format_of
 
 
 @wide_kernel
@@ -29,7 +29,7 @@ def _larger_eigenvalue_squared(out: Planes, smooth: Planes, scale: float) -> Non
             store(out, 0, y, x, larger * larger)
 
 
-def line_strength(luma: Source, sigma: float) -> Tiled:
+def line_strength(luma: Operand, sigma: float) -> Tiled:
     """The eigenvalue is scaled by sigma squared, so that it is in levels as a gradient is.
 
     Unscaled, it would be far below any useful beta, and nothing would diffuse at all.

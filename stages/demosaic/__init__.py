@@ -6,14 +6,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
 
-from isp.cfa import Pattern
-from isp.declaration import stage
-from isp.errors import FormatError
-from isp.format import Format
-from isp.parameters import Param
+from isp.base.errors import FormatError
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand
+from isp.formats.cfa import Pattern
+from isp.formats.format import Format
 from isp.stages.demosaic._method import Method
 from isp.stages.demosaic._wavelets import DEFAULT_WAVELET, WAVELETS
-from isp.steps import Source
 
 
 @cache
@@ -61,7 +61,7 @@ def demosaic(
     weights: Annotated[
         Path | None, Param("For `learned`: a file from tools/train.py, for a pattern of your own.")
     ] = None,
-) -> Source:
+) -> Operand:
     """Give each pixel of a mosaic all its colours.
 
     A method ignores the options that it has no use for, and has its own default for the others.

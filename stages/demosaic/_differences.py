@@ -6,8 +6,8 @@ of the site's colour and the `opposite` one is that of the other; each is one ha
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, store
+from isp.contract.steps import Input, Operand, channels
 from isp.stages.demosaic._halves import at, half_step, merge_step, store_columns
-from isp.steps import Input, Source, channels
 
 
 def other_less_own(near: Lanes, far: Lanes, own: Lanes) -> Lanes:
@@ -38,7 +38,7 @@ def _directional(out: Planes, halves: Planes) -> None:
                 store(out, 2 + column, y, x, along_column(halves, y + 2, x, column + 2) * sign)
 
 
-def directional_differences(halves: Source) -> tuple[Source, Source]:
+def directional_differences(halves: Operand) -> tuple[Operand, Operand]:
     """Hamilton and Adams' differences at every pixel, along rows and along columns, as halves."""
     both = half_step(_directional, 4, Input(halves, halo=(2, 1)))
     return channels(both, 0, 2), channels(both, 2, 2)
@@ -68,7 +68,7 @@ def _diagonal_filter(out: Planes, own: Planes) -> None:
             store(out, 0, y, x, near * (10 / 32) - (wide + tall) * (1 / 32))
 
 
-def sharp_opposite(own: Source) -> Source:
+def sharp_opposite(own: Operand) -> Operand:
     """The opposite differences by Paliy's 7x7 diagonal filter, which is sharper than the mean."""
     return half_step(_diagonal_filter, 1, Input(own, halo=(3, 2)))
 
@@ -93,7 +93,7 @@ def _from_four(out: Planes, halves: Planes, own: Planes, opposite: Planes, is_li
             store_columns(out, 2 - row_color, y, x, site_opposite, other, is_linear)
 
 
-def fill_from_four(mosaic: Source, halves: Source, own: Source, opposite: Source) -> Source:
+def fill_from_four(mosaic: Operand, halves: Operand, own: Operand, opposite: Operand) -> Operand:
     """The expanded picture, with each green site taking the mean of its four neighbours."""
     return merge_step(_from_four, mosaic, (halves, 0), (own, 1), (opposite, 1))
 
@@ -114,8 +114,8 @@ def _from_two(out: Planes, halves: Planes, own: Planes, opposite: Planes, is_lin
 
 
 def fill_bilinear(
-    mosaic: Source, halves: Source, own: Source, opposite: Source | None = None
-) -> Source:
+    mosaic: Operand, halves: Operand, own: Operand, opposite: Operand | None = None
+) -> Operand:
     """The expanded picture, by bilinear interpolation of the differences that are not given."""
     opposite = opposite or half_step(_diagonal_mean, 1, Input(own, halo=1))
     return merge_step(_from_two, mosaic, (halves, 0), (own, 1), (opposite, 0))

@@ -5,9 +5,9 @@ The column has the rest. A method that decides outright has shares of 0 and 1.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, store
+from isp.contract.steps import Input, Operand
 from isp.stages.demosaic._differences import along_column, along_row, fill_bilinear, pair
 from isp.stages.demosaic._halves import half_step
-from isp.steps import Input, Source
 
 THREE_TAP_MEAN = 1 / 6  # of a site's difference and those at the two green sites beside it
 
@@ -47,8 +47,8 @@ def _opposite(out: Planes, own: Planes, shares: Planes) -> None:
 
 
 def directed(
-    mosaic: Source, halves: Source, shares: Source, refinements: tuple[float, ...] = ()
-) -> Source:
+    mosaic: Operand, halves: Operand, shares: Operand, refinements: tuple[float, ...] = ()
+) -> Operand:
     """The picture. Each refinement smooths the differences along the favoured direction."""
     own = half_step(_blend, 1, Input(halves, halo=(2, 1)), Input(shares))
     for strength in refinements:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, broadcast, load, splat, store
-from isp.steps import Source, Tiled, format_of
+from isp.contract.steps import Operand, Tiled, format_of
 
 
 @wide_kernel
@@ -30,7 +30,7 @@ def _correlate(
                 store(out, plane, y, x + 3 * LANES, fourth)
 
 
-def filtered(source: Source, taps: ArrayLike) -> Tiled:
+def filtered(source: Operand, taps: ArrayLike) -> Tiled:
     """Correlate with a table of taps, centred on `[rows // 2, columns // 2]`. Zeros are free."""
     table = np.asarray(taps, np.float32)
     places = np.ascontiguousarray(np.argwhere(table))
@@ -40,6 +40,6 @@ def filtered(source: Source, taps: ArrayLike) -> Tiled:
     )
 
 
-def separable(source: Source, down: ArrayLike, across: ArrayLike) -> Tiled:
+def separable(source: Operand, down: ArrayLike, across: ArrayLike) -> Tiled:
     """Filter the columns, and then the rows."""
     return filtered(filtered(source, np.reshape(down, (-1, 1))), np.reshape(across, (1, -1)))

@@ -8,10 +8,10 @@ from typing import Any
 
 from isp.compiler.kernels import Kernel, Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, alternate, interleave, load, select, splat, store
-from isp.stages._companding import expand
+from isp.contract.steps import Input, Operand, Tiled, format_of
+from isp.stages._shared.companding import expand
 from isp.stages.demosaic._filters import separable
 from isp.stages.demosaic._method import colors_of
-from isp.steps import Input, Source, Tiled, format_of
 
 Sites = tuple[float, float, float, float]  # one or zero for each, in reading order
 
@@ -26,7 +26,7 @@ def on_sites(sites: Sites, y: int, chosen: Lanes, otherwise: Lanes) -> Lanes:
 
 
 def full_width_step(
-    function: Kernel, planes: int, *inputs: Source | Input, args: tuple[Any, ...] = ()
+    function: Kernel, planes: int, *inputs: Operand | Input, args: tuple[Any, ...] = ()
 ) -> Tiled:
     first = inputs[0].source if isinstance(inputs[0], Input) else inputs[0]
     return Tiled(format_of(first).data(planes), function, inputs=inputs, args=args, align=(2, 2))
@@ -41,7 +41,7 @@ def _widen(out: Planes, own: Planes) -> None:
             store(out, 0, y, 2 * x + LANES, right)
 
 
-def widened(own: Source, mosaic: Source) -> Tiled:
+def widened(own: Operand, mosaic: Operand) -> Tiled:
     """A half-wide plane of red and blue sites at full width. The green sites repeat them."""
     read = Input(own, scale=(1, Fraction(1, 2)))
     return Tiled(format_of(mosaic).data(), _widen, inputs=(read,), align=(2, 2))
@@ -58,12 +58,12 @@ def _observe(out: Planes, own: Planes, differences: Planes, keep: bool) -> None:
             store(out, 1, y, x, on_sites(BLUE, y, known, blue))
 
 
-def observed(own: Source, differences: Source | None = None) -> Tiled:
+def observed(own: Operand, differences: Operand | None = None) -> Tiled:
     """Differences, or else zeros, with `own` put in at each plane's sites."""
     return full_width_step(_observe, 2, own, differences or own, args=(differences is not None,))
 
 
-def bilinear_differences(own: Source) -> Tiled:
+def bilinear_differences(own: Operand) -> Tiled:
     """From a plane that has green less the sample at red and blue sites."""
     return separable(observed(own), (0.5, 1, 0.5), (0.5, 1, 0.5))
 
@@ -79,7 +79,7 @@ def _picture(out: Planes, samples: Planes, differences: Planes, is_linear: bool)
                 store(out, channel, y, x, expand(value) if is_linear else value)
 
 
-def from_differences(samples: Source, differences: Source) -> Tiled:
+def from_differences(samples: Operand, differences: Operand) -> Tiled:
     """The expanded picture that has these differences, and the companded mosaic's samples."""
     is_linear = format_of(samples).transfer == "linear"
     inputs = samples, differences

@@ -9,9 +9,9 @@ from typing import Any
 
 from isp.compiler.kernels import Kernel, Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, deinterleave, interleave, load, store
-from isp.stages._companding import compand, expand
+from isp.contract.steps import Input, Operand, Tiled, format_of
+from isp.stages._shared.companding import compand, expand
 from isp.stages.demosaic._method import colors_of
-from isp.steps import Input, Source, Tiled, format_of
 
 _ROW_PAIRS = (2, 1)
 
@@ -30,7 +30,7 @@ def _split(out: Planes, mosaic: Planes, is_linear: bool) -> None:
             store(out, 1, y, x, compand(odd) if is_linear else odd)
 
 
-def split(mosaic: Source, *, companding: bool = True) -> Tiled:
+def split(mosaic: Operand, *, companding: bool = True) -> Tiled:
     """The two halves of a mosaic, companded; or of any plane."""
     format = format_of(mosaic)
     read = Input(mosaic, scale=(1, 2))
@@ -55,7 +55,7 @@ def store_columns(
     store(out, channel, y, 2 * x + LANES, second)
 
 
-def merge_step(function: Kernel, mosaic: Source, *inputs: tuple[Source, int]) -> Tiled:
+def merge_step(function: Kernel, mosaic: Operand, *inputs: tuple[Operand, int]) -> Tiled:
     """The last step, from half-wide planes with their halos to RGB, through `store_columns`."""
     reads = tuple(Input(each, halo=halo, scale=(1, Fraction(1, 2))) for each, halo in inputs)
     is_linear = format_of(mosaic).transfer == "linear"

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
 
-from isp.cfa import Pattern
-from isp.format import Format
-from isp.steps import Source, View, format_of
+from isp.contract.steps import Operand, View, format_of
+from isp.formats.cfa import Pattern
+from isp.formats.format import Format
 
 RGGB = Pattern.parse("RGGB")
-Build = Callable[..., Source]
+Build = Callable[..., Operand]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Method:
         return list(inspect.signature(self.build).parameters)[1:]
 
 
-def colors_of(mosaic: Source) -> Format:
+def colors_of(mosaic: Operand) -> Format:
     """The format of the mosaic once it has all its colours."""
     format = format_of(mosaic)
     assert format.cfa is not None
@@ -35,7 +35,7 @@ def any_pattern(build: Build) -> Method:
     return Method(build, lambda pattern: True)
 
 
-def as_rggb(build: Build, mosaic: Source, **options: object) -> Source:
+def as_rggb(build: Build, mosaic: Operand, **options: object) -> Operand:
     """Run steps written for RGGB on any Bayer phase, by moving the origin to a red site."""
     format = format_of(mosaic)
     assert format.cfa is not None
@@ -48,7 +48,7 @@ def bayer_only(build: Build) -> Method:
     """The function sees RGGB whatever the phase: in each tile, the first pixel is red."""
 
     @wraps(build)
-    def on_any_phase(mosaic: Source, **options: object) -> Source:
+    def on_any_phase(mosaic: Operand, **options: object) -> Operand:
         return as_rggb(build, mosaic, **options)
 
     return Method(on_any_phase, lambda pattern: pattern.is_bayer)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import LANES, Lanes, load, store, transpose
-from isp.format import Format
-from isp.steps import Input, Source, Tiled, format_of
+from isp.contract.steps import Input, Operand, Tiled, format_of
+from isp.formats.format import Format
 
 Places = NDArray[np.int64]
 Factors = NDArray[np.float32]
@@ -98,7 +98,7 @@ def _deal(out: Planes, source: Planes) -> None:
                         store(out, first + lane, y, x, vectors[lane])
 
 
-def dealt(source: Source, phases: int) -> Tiled:
+def dealt(source: Operand, phases: int) -> Tiled:
     """The phases of one plane."""
     format = format_of(source).data(phases, scale=(1, phases))
     return Tiled(format, _deal, inputs=(Input(source, scale=(1, phases)),))
@@ -132,7 +132,7 @@ def _collect(out: Planes, planes: Planes) -> None:
                             store(out, channel, y, (x + lane) * phases + first, runs[lane])
 
 
-def collected(planes: Source, format: Format) -> Tiled:
+def collected(planes: Operand, format: Format) -> Tiled:
     """The reverse of `dealt`, for each channel of `format`."""
     phases = format_of(planes).channels // format.channels
     read = Input(planes, scale=(1, Fraction(1, phases)))

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, alternate, interleave, load, maximum, store
-from isp.stages._companding import expanded
+from isp.contract.steps import Input, Operand, Stack, Tiled, channels, format_of
+from isp.stages._shared.companding import expanded
 from isp.stages.demosaic._filters import filtered, separable
 from isp.stages.demosaic._full_width import BLUE, GREEN, RED, RED_AND_BLUE, Sites, full_width_step
 from isp.stages.demosaic._halves import split
 from isp.stages.demosaic._method import colors_of
 from isp.stages.demosaic.gbtf import blend_sides
-from isp.steps import Input, Source, Stack, Tiled, channels, format_of
 
 Table = NDArray[np.float64]
 
@@ -67,12 +67,12 @@ def _add(out: Planes, first: Planes, second: Planes, gain: float, mask: Sites) -
             store(out, 0, y, x, total * _in_row(mask, y))
 
 
-def added(first: Source, second: Source, gain: float = 1.0, mask: Sites = EVERYWHERE) -> Source:
+def added(first: Operand, second: Operand, gain: float = 1.0, mask: Sites = EVERYWHERE) -> Operand:
     """`first + gain * second` on the mask, and zero elsewhere."""
     return full_width_step(_add, 1, first, second, args=(float(gain), mask))
 
 
-def interpolated(mosaic: Source, mask: Sites, taps: Table) -> Source:
+def interpolated(mosaic: Operand, mask: Sites, taps: Table) -> Operand:
     return filtered(added(mosaic, mosaic, 0, mask), taps)
 
 
@@ -126,7 +126,7 @@ def _predict(out: Planes, guide: Planes, lines: Planes) -> None:
             store(out, 0, y, x, total / load(lines, 0, y, x))
 
 
-def tentative(guide: Source, target: Source, mask: Sites, fit: Fit) -> Source:
+def tentative(guide: Operand, target: Operand, mask: Sites, fit: Fit) -> Operand:
     """The target as a mean of the straight lines in the guide that fit the windows around."""
     moments = full_width_step(_moments, 6, guide, target, args=(mask,))
     sums = products = separable(moments, fit.down, fit.across)
@@ -139,12 +139,12 @@ def tentative(guide: Source, target: Source, mask: Sites, fit: Fit) -> Source:
     return full_width_step(_predict, 1, guide, separable(lines, fit.down, fit.across))
 
 
-def corrected(estimate: Source, mosaic: Source, mask: Sites, taps: Table) -> Source:
+def corrected(estimate: Operand, mosaic: Operand, mask: Sites, taps: Table) -> Operand:
     """An estimate plus its interpolated residuals, which takes it through the samples."""
     return added(estimate, filtered(added(mosaic, estimate, -1, mask), taps))
 
 
-def line_difference(mosaic: Source, fit: Fit, taps: Table) -> Source:
+def line_difference(mosaic: Operand, fit: Fit, taps: Table) -> Operand:
     """Green less the line's other colour, at every pixel, along the direction of `taps`."""
     green, color = (interpolated(mosaic, mask, taps) for mask in (GREEN, RED_AND_BLUE))
     new_green = corrected(tentative(color, mosaic, GREEN, fit), mosaic, GREEN, taps)
@@ -163,7 +163,7 @@ def _green(out: Planes, mosaic: Planes, own: Planes) -> None:
             store(out, 0, y, 2 * x + LANES, load(mosaic, 0, y, 2 * x + LANES) + second * sites)
 
 
-def residual_green(mosaic: Source, fit: Fit, sigma: float) -> Source:
+def residual_green(mosaic: Operand, fit: Fit, sigma: float) -> Operand:
     """The green of `gbtf`, with residual interpolation in place of Hamilton and Adams' estimate.
 
     The one-sided means are halves of a Gaussian of this `sigma`.
@@ -176,7 +176,7 @@ def residual_green(mosaic: Source, fit: Fit, sigma: float) -> Source:
     return Tiled(format_of(mosaic).data(), _green, inputs=(mosaic, own), align=(2, 2))
 
 
-def residual_colors(mosaic: Source, green: Source, fit: Fit) -> Source:
+def residual_colors(mosaic: Operand, green: Operand, fit: Fit) -> Operand:
     """The expanded picture, with red and blue predicted from the whole of green."""
     red, blue = (
         corrected(tentative(green, mosaic, mask, fit), mosaic, mask, LINEAR.T * LINEAR)

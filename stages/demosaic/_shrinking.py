@@ -6,11 +6,12 @@ from math import lcm
 
 import numpy as np
 
-from isp.cfa import Pattern
+from isp.base.region import Region
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, broadcast, deinterleave, load, splat, store
-from isp.format import Format
-from isp.region import Region
+from isp.contract.steps import Input, Operand, Tiled, View, format_of
+from isp.formats.cfa import Pattern
+from isp.formats.format import Format
 from isp.stages.demosaic._method import colors_of
 from isp.stages.demosaic._phases import (
     Factors,
@@ -23,7 +24,6 @@ from isp.stages.demosaic._phases import (
     tap_table,
     tapped,
 )
-from isp.steps import Input, Source, Tiled, View, format_of
 
 
 def smaller(format: Format, factor: int) -> Format:
@@ -89,7 +89,7 @@ def _sums(
                 store(out, plane, y, x + LANES, right)
 
 
-def _by_table(mosaic: Source, factor: int, format: Format) -> Source:
+def _by_table(mosaic: Operand, factor: int, format: Format) -> Operand:
     pattern = format_of(mosaic).cfa
     assert pattern is not None
     phases = phase_count(lcm(pattern.period[1], factor) // factor)
@@ -123,7 +123,7 @@ def _quads(out: Planes, mosaic: Planes, red_row: int, red_is_odd: bool) -> None:
             store(out, 2, y, x, blue)
 
 
-def shrunk(mosaic: Source, factor: int) -> Source:
+def shrunk(mosaic: Operand, factor: int) -> Operand:
     """All the colours of each block of `factor` by `factor` sites."""
     pattern, format = format_of(mosaic).cfa, smaller(colors_of(mosaic), factor)
     assert pattern is not None
@@ -145,7 +145,7 @@ def block_origin(pattern: Pattern, side: int) -> tuple[int, int] | None:
     return None
 
 
-def binned(mosaic: Source, side: int) -> Source:
+def binned(mosaic: Operand, side: int) -> Operand:
     """The mosaic of the blocks' means, where `block_origin` finds blocks.
 
     If the frame starts inside a block, the picture moves by a part of one binned pixel.

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isp.cfa import Pattern
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, WIDE, Lanes, broadcast, load, local_array, splat, store
-from isp.stages._companding import companded, expand
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.formats.cfa import Pattern
+from isp.stages._shared.companding import companded, expand
 from isp.stages.demosaic._method import colors_of
 from isp.stages.demosaic._phases import (
     Factors,
@@ -27,7 +28,6 @@ from isp.stages.demosaic._phases import (
     tap_table,
     tapped,
 )
-from isp.steps import Source, Tiled, format_of
 
 LEVEL = 1 / 255  # the papers' weights and thresholds are for 8-bit values
 _FEWEST = 3  # lambda, in equation 1
@@ -158,7 +158,7 @@ def _means(
                 store(out, plane, y, x, mean)
 
 
-def _filled(values: Source, keys: Source, table: TapTable, halo: tuple[int, int]) -> Tiled:
+def _filled(values: Operand, keys: Operand, table: TapTable, halo: tuple[int, int]) -> Tiled:
     rows, planes, _ = table.spans.shape
     format = format_of(values).data(planes)
     return Tiled(
@@ -191,12 +191,12 @@ def _colors(
 
 
 def universal(
-    mosaic: Source,
+    mosaic: Operand,
     *,
     by_distance: bool,
     by_differences: bool,
-    follow_edges: Callable[[Layout, Source, Source], Source] | None = None,
-) -> Source:
+    follow_edges: Callable[[Layout, Operand, Operand], Operand] | None = None,
+) -> Operand:
     """`follow_edges` takes the samples and the first guide, as phases, and gives a better one."""
     format = format_of(mosaic)
     assert format.cfa is not None
@@ -204,13 +204,13 @@ def universal(
     for_guide, for_differences, for_correction = _tables(layout)
     samples = dealt(companded(mosaic), layout.phases)
 
-    def filled(values: Source, table: tuple[TapTable, tuple[int, int]]) -> Source:
+    def filled(values: Operand, table: tuple[TapTable, tuple[int, int]]) -> Operand:
         return _filled(values, values if by_differences else samples, *table)
 
     guide = filled(samples, for_guide)
     if follow_edges:
         guide = follow_edges(layout, samples, guide)
-    own: Source = Tiled(samples.format, _subtract, inputs=(samples, guide))  # less the guide
+    own: Operand = Tiled(samples.format, _subtract, inputs=(samples, guide))  # less the guide
     own = filled(filled(own, for_differences), for_correction)  # equations 18 and 20
     colors = Tiled(
         samples.format.data(len(format.cfa.colors) * layout.phases),

@@ -12,7 +12,8 @@ import numpy as np
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, select, store
-from isp.stages._companding import companded
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.stages._shared.companding import companded
 from isp.stages.demosaic._filters import separable
 from isp.stages.demosaic._full_width import GREEN, RED_AND_BLUE, full_width_step
 from isp.stages.demosaic._method import bayer_only
@@ -31,7 +32,6 @@ from isp.stages.demosaic._residuals import (
     residual_colors,
     tentative,
 )
-from isp.steps import Source, Tiled, format_of
 
 _COLORS = Fit(box(5), box(5), LAPLACIAN, weighted=True)
 _GAUSSIAN = np.exp(-(np.arange(-2, 3) ** 2) / 8)
@@ -99,7 +99,7 @@ def _mean(out: Planes, a: Planes, b: Planes, c: Planes, d: Planes) -> None:
             store(out, 0, y, x, green / weight)
 
 
-def _rounds(mosaic: Source, fits: list[Fit], taps: Table) -> Iterator[Source]:
+def _rounds(mosaic: Operand, fits: list[Fit], taps: Table) -> Iterator[Operand]:
     """Each round's weighted green, along the direction of `taps`."""
     green, color = (interpolated(mosaic, mask, taps) for mask in (GREEN, RED_AND_BLUE))
     direction = taps.shape[0] // 2, taps.shape[1] // 2
@@ -113,12 +113,12 @@ def _rounds(mosaic: Source, fits: list[Fit], taps: Table) -> Iterator[Source]:
         yield full_width_step(_weigh, 2, green, separable(misfit, _GAUSSIAN, _GAUSSIAN))
 
 
-def _best(mosaic: Source, fits: list[Fit], taps: Table) -> Source:
+def _best(mosaic: Operand, fits: list[Fit], taps: Table) -> Operand:
     return reduce(partial(full_width_step, _better, 2), _rounds(mosaic, fits, taps))
 
 
 @bayer_only
-def ari(mosaic: Source, *, iterations: int = 11) -> Source:
+def ari(mosaic: Operand, *, iterations: int = 11) -> Operand:
     values = companded(mosaic)
     candidates = []
     for fit_of in (_plain, _on_laplacians):

@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.cfa import Pattern
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, splat, store
-from isp.stages._sites import repeat_of, site_table
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.formats.cfa import Pattern
+from isp.stages._shared.sites import repeat_of, site_table
 from isp.stages.demosaic._linear import store_row
 from isp.stages.demosaic._method import any_pattern, as_rggb, colors_of
-from isp.steps import Source, Tiled, format_of
 
 
 @wide_kernel
@@ -62,12 +62,12 @@ def _tent_weights(pattern: Pattern) -> NDArray[np.float32]:
     return site_table(np.moveaxis(weights / weights.sum(axis=(3, 4), keepdims=True), 2, -1))
 
 
-def _on_bayer(mosaic: Source) -> Source:
+def _on_bayer(mosaic: Operand) -> Operand:
     return Tiled(colors_of(mosaic), _bayer, inputs=(mosaic,), halo=1)
 
 
 @any_pattern
-def bilinear(mosaic: Source) -> Source:
+def bilinear(mosaic: Operand) -> Operand:
     pattern = format_of(mosaic).cfa
     assert pattern is not None
     if pattern.is_bayer:

@@ -6,10 +6,10 @@ D. Cok, "Signal processing method and apparatus for sampled image signals", US p
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, maximum, minimum, select, store
+from isp.contract.steps import Input, Operand
 from isp.stages.demosaic._differences import fill_bilinear
 from isp.stages.demosaic._halves import at, half_step, split
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source
 
 
 def _outer_mean(halves: Planes, y: int, x: int, column: int, slope: int) -> Lanes:
@@ -44,6 +44,6 @@ def _own_difference(out: Planes, halves: Planes) -> None:
 
 
 @bayer_only
-def cok(mosaic: Source) -> Source:
+def cok(mosaic: Operand) -> Operand:
     halves = split(mosaic)
     return fill_bilinear(mosaic, halves, half_step(_own_difference, 1, Input(halves, halo=(2, 1))))

@@ -7,7 +7,8 @@ are Lukac and Plataniotis' (2004). See section 2.2.3 of Losson, Macaire and Yang
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, store
-from isp.stages._companding import companded, expanded
+from isp.contract.steps import Operand, View
+from isp.stages._shared.companding import companded, expanded
 from isp.stages.demosaic._filters import filtered
 from isp.stages.demosaic._full_width import (
     GREEN,
@@ -17,7 +18,6 @@ from isp.stages.demosaic._full_width import (
     on_sites,
 )
 from isp.stages.demosaic._method import bayer_only, colors_of
-from isp.steps import Source, View
 
 OFFSET = 0.5  # beta, in equation 21
 _DARKEST = 1 / 255
@@ -53,7 +53,7 @@ def _cross(middle: float) -> list[list[float]]:
 
 
 @bayer_only
-def constant_hue(mosaic: Source, *, hue: str = "difference") -> Source:
+def constant_hue(mosaic: Operand, *, hue: str = "difference") -> Operand:
     samples = companded(mosaic)
     if hue == "difference":
         return from_differences(samples, bilinear_differences(filtered(samples, _cross(-1))))

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, alternate, load, store
-from isp.stages._companding import companded
+from isp.contract.steps import Operand
+from isp.stages._shared.companding import companded
 from isp.stages.demosaic._dubois_filters import FIRST, SECOND
 from isp.stages.demosaic._filters import filtered, separable
 from isp.stages.demosaic._full_width import from_differences, full_width_step
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Source
 
 _PLACES = np.arange(-8, 9)
 GAUSSIAN = np.exp(-0.5 * (_PLACES / 3.5) ** 2) / (3.5 * np.sqrt(2 * np.pi))
@@ -61,7 +61,7 @@ def _demodulate(
 
 
 @bayer_only
-def dubois(mosaic: Source) -> Source:
+def dubois(mosaic: Operand) -> Operand:
     samples = companded(mosaic)
     near = separable(samples, GAUSSIAN, MODULATED), separable(samples, MODULATED, GAUSSIAN)
     energies = separable(full_width_step(_squares, 2, *near), MEAN, MEAN)

@@ -6,10 +6,10 @@ interpolation", ICIP 2010. A difference here is always green less red or blue.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, store
+from isp.contract.steps import Input, Operand, Tiled, channels, format_of
 from isp.stages.demosaic._differences import directional_differences, fill_from_four, sharp_opposite
 from isp.stages.demosaic._halves import at, half_step, split
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source, Tiled, channels, format_of
 
 _TAPS = (0.34, 0.33, 0.20, 0.09, 0.04)  # of a one-sided mean, from the pixel outward
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -98,7 +98,7 @@ def _own_difference(
             store(out, 0, y, x, blended / (to_west + to_east + to_north + to_south))
 
 
-def blend_sides(horizontal: Source, vertical: Source, taps: tuple[float, ...]) -> Source:
+def blend_sides(horizontal: Operand, vertical: Operand, taps: tuple[float, ...]) -> Operand:
     """The own differences, from those along rows and columns and a one-sided mean's five taps."""
     reads = Input(horizontal, halo=(2, 1)), Input(vertical, halo=(3, 0))
     sums = Tiled(format_of(horizontal).data(4), _gradient_columns, inputs=reads, align=(4, 1))
@@ -116,7 +116,7 @@ def blend_sides(horizontal: Source, vertical: Source, taps: tuple[float, ...]) -
 
 
 @bayer_only
-def gbtf(mosaic: Source) -> Source:
+def gbtf(mosaic: Operand) -> Operand:
     halves = split(mosaic)
     own = blend_sides(*directional_differences(halves), _TAPS)
     return fill_from_four(mosaic, halves, own, sharp_opposite(own))

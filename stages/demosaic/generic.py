@@ -23,10 +23,10 @@ from isp.compiler.vector import (
     splat,
     store,
 )
+from isp.contract.steps import Input, Operand, Tiled, format_of
 from isp.stages.demosaic._method import any_pattern
 from isp.stages.demosaic._phases import Factors, Places, Tap, TapTable, tap_table, tapped
 from isp.stages.demosaic._universal import LEVEL, Layout, universal, weighted_mean
-from isp.steps import Input, Source, Tiled, format_of
 
 _THRESHOLD = 15 * LEVEL
 _CONTRAST, _ROUGH = 4, 30 * LEVEL  # the roughest line has this many times the gradient, plus this
@@ -97,7 +97,7 @@ def _along_edges(
                 store(out, phase, y, x, select(most >= least * _CONTRAST + _ROUGH, green, mean))
 
 
-def _follow_edges(layout: Layout, samples: Source, means: Source) -> Source:
+def _follow_edges(layout: Layout, samples: Operand, means: Operand) -> Operand:
     table, halo = _lines(layout)
     inputs = Input(samples, halo=halo), means
     align = layout.pattern.period[0], 1
@@ -105,5 +105,5 @@ def _follow_edges(layout: Layout, samples: Source, means: Source) -> Source:
 
 
 @any_pattern
-def generic(mosaic: Source) -> Source:
+def generic(mosaic: Operand) -> Operand:
     return universal(mosaic, by_distance=True, by_differences=True, follow_edges=_follow_edges)

@@ -9,7 +9,8 @@ other plane plus their difference in the low band. One low-pass filter does for 
 
 import numpy as np
 
-from isp.stages._companding import companded
+from isp.contract.steps import Operand
+from isp.stages._shared.companding import companded
 from isp.stages.demosaic._filters import separable
 from isp.stages.demosaic._full_width import (
     bilinear_differences,
@@ -20,14 +21,13 @@ from isp.stages.demosaic._full_width import (
 from isp.stages.demosaic._halves import split
 from isp.stages.demosaic._method import bayer_only
 from isp.stages.demosaic.hamilton_adams import hamilton_adams_difference
-from isp.steps import Source
 
 _LOW_BAND = np.convolve(np.array([1, 2, 1]) / 4, np.array([-1, 2, 6, 2, -1]) / 8)  # h0, then g0
 _ON_LIKE_ROWS = np.kron(_LOW_BAND, [1, 0])[:-1]
 
 
 @bayer_only
-def gunturk(mosaic: Source, *, iterations: int = 8) -> Source:
+def gunturk(mosaic: Operand, *, iterations: int = 8) -> Operand:
     own = hamilton_adams_difference(split(mosaic))
     # Green takes the details of the red samples, and of the blue, each on its own lattice.
     own = widened(separable(own, _ON_LIKE_ROWS, _LOW_BAND), mosaic)

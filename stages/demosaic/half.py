@@ -1,13 +1,13 @@
 """Half the width and height, from any pattern, at little cost: one pixel for each 2x2 block."""
 
+from isp.contract.steps import Operand, format_of
 from isp.stages.demosaic._method import any_pattern
 from isp.stages.demosaic._shrinking import binned, block_origin, shrunk
 from isp.stages.demosaic.bilinear import bilinear
 from isp.stages.demosaic.malvar import malvar
-from isp.steps import Source, format_of
 
 
-def reduced(mosaic: Source, factor: int) -> Source:
+def reduced(mosaic: Operand, factor: int) -> Operand:
     """Where each block has one colour, as in quad Bayer, they are binned and then demosaiced."""
     pattern = format_of(mosaic).cfa
     assert pattern is not None
@@ -19,5 +19,5 @@ def reduced(mosaic: Source, factor: int) -> Source:
 
 
 @any_pattern
-def half(mosaic: Source) -> Source:
+def half(mosaic: Operand) -> Operand:
     return reduced(mosaic, 2)

@@ -6,10 +6,10 @@ camera", US patent 5,629,734, 1997.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, select, store
+from isp.contract.steps import Input, Operand
 from isp.stages.demosaic._differences import along_column, along_row, fill_bilinear
 from isp.stages.demosaic._halves import at, half_step, split
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source
 
 
 def gradient(halves: Planes, y: int, x: int, column: int, down: int, right: int) -> Lanes:
@@ -33,12 +33,12 @@ def _own_difference(out: Planes, halves: Planes) -> None:
             store(out, 0, y, x, select(across < down, horizontal, otherwise))
 
 
-def hamilton_adams_difference(halves: Source) -> Source:
+def hamilton_adams_difference(halves: Operand) -> Operand:
     """Green less the sample, at red and blue sites."""
     return half_step(_own_difference, 1, Input(halves, halo=(2, 1)))
 
 
 @bayer_only
-def hamilton_adams(mosaic: Source) -> Source:
+def hamilton_adams(mosaic: Operand) -> Operand:
     halves = split(mosaic)
     return fill_bilinear(mosaic, halves, hamilton_adams_difference(halves))

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, splat, sqrt, store
-from isp.stages._companding import companded, expanded
+from isp.contract.steps import Input, Operand, Stack, format_of
+from isp.stages._shared.companding import companded, expanded
 from isp.stages.demosaic._full_width import (
     BLUE,
     GREEN,
@@ -22,7 +23,6 @@ from isp.stages.demosaic._full_width import (
 )
 from isp.stages.demosaic._method import bayer_only, colors_of
 from isp.stages.demosaic.constant_hue import OFFSET, divisor
-from isp.steps import Input, Source, Stack, format_of
 
 _LEVEL = 1 / 255
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
@@ -91,12 +91,14 @@ def _by_ratios(
 
 
 @bayer_only
-def kimmel(mosaic: Source, *, iterations: int = 3) -> Source:
+def kimmel(mosaic: Operand, *, iterations: int = 3) -> Operand:
     samples = companded(mosaic)
     gradients = full_width_step(_gradients, 4, Input(samples, halo=1))
     weights = full_width_step(_weights, 8, Input(gradients, halo=1), args=(_NEIGHBOURS,))
 
-    def mean(color: Source, guides: Source | None, among: tuple[int, int], sites: Sites) -> Source:
+    def mean(
+        color: Operand, guides: Operand | None, among: tuple[int, int], sites: Sites
+    ) -> Operand:
         inputs = Input(color, halo=1), Input(guides or color, halo=1), weights
         args = _NEIGHBOURS, among, sites, guides is not None
         return full_width_step(_by_ratios, 1, *inputs, args=args)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from isp.cfa import Pattern
+from isp.base.errors import FormatError
 from isp.compiler.vector import WIDE
-from isp.errors import FormatError
-from isp.stages._companding import companded, expanded
-from isp.stages._network.kernels import unfold_colors
-from isp.stages._network.network import SHIPPED, load
+from isp.contract.steps import Input, Operand, Tiled, View, format_of
+from isp.formats.cfa import Pattern
+from isp.stages._shared.companding import companded, expanded
+from isp.stages._shared.network.kernels import unfold_colors
+from isp.stages._shared.network.network import SHIPPED, load
 from isp.stages.demosaic._method import Method, colors_of
-from isp.steps import Input, Source, Tiled, View, format_of
 
 _TRAINED = {"bayer": "RGGB", "xtrans": "xtrans", "quad_bayer": "quad_bayer"}
 
@@ -37,7 +37,7 @@ def _shipped(pattern: Pattern) -> Path | None:
     return next((SHIPPED / f"{name}.npz" for name in names), None)
 
 
-def _build(mosaic: Source, weights: Path | None = None) -> Source:
+def _build(mosaic: Operand, weights: Path | None = None) -> Operand:
     format = format_of(mosaic)
     assert format.cfa is not None
     path = weights or _shipped(format.cfa)

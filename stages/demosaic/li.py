@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, store
-from isp.stages._companding import companded
-from isp.stages._mixing import mixed
+from isp.contract.steps import Input, Operand, Stack, format_of
+from isp.stages._shared.companding import companded
+from isp.stages._shared.mixing import mixed
 from isp.stages.demosaic._filters import filtered
 from isp.stages.demosaic._full_width import (
     BLUE,
@@ -26,7 +27,6 @@ from isp.stages.demosaic._full_width import (
     on_sites,
 )
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source, Stack, format_of
 
 _Step = tuple[int, int]  # to one neighbour; quarter turns lead to the other three
 _SIDES, _CORNERS = (0, 1), (1, 1)
@@ -90,7 +90,7 @@ def _window(step: _Step) -> NDArray[np.float64]:
     return window
 
 
-def _filled(plane: Source, step: _Step, sites: Sites) -> Source:
+def _filled(plane: Operand, step: _Step, sites: Sites) -> Operand:
     sums = filtered(
         full_width_step(_products, 9, Input(plane, halo=2), args=(step,)), _window(step)
     )
@@ -98,7 +98,7 @@ def _filled(plane: Source, step: _Step, sites: Sites) -> Source:
 
 
 @bayer_only
-def li(mosaic: Source) -> Source:
+def li(mosaic: Operand) -> Operand:
     samples, plane, pair = companded(mosaic), format_of(mosaic).data(), format_of(mosaic).data(2)
     green = _filled(samples, _SIDES, RED_AND_BLUE)
     own = mixed(Stack(pair, (green, samples)), [1, -1], plane)

@@ -7,10 +7,10 @@ of Losson, Macaire and Yang's survey (2010). An excess is luminance less the sit
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, store
+from isp.contract.steps import Input, Operand, channels
 from isp.stages.demosaic._differences import pair
 from isp.stages.demosaic._halves import at, half_step, merge_step, split, store_columns
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source, channels
 
 _ONE_LEVEL = 1 / 255
 
@@ -117,7 +117,7 @@ def _colors(
 
 
 @bayer_only
-def lian(mosaic: Source) -> Source:
+def lian(mosaic: Operand) -> Operand:
     halves = split(mosaic)
     read = Input(halves, halo=(2, 1))
     greens = half_step(_green_luminance, 2, read)

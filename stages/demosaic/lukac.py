@@ -4,11 +4,11 @@ R. Lukac and K. Plataniotis, "Universal demosaicking for imaging pipelines with 
 array", Pattern Recognition 38(11), 2005, as section 3.5 of Horé and Ziou's paper derives it.
 """
 
+from isp.contract.steps import Operand
 from isp.stages.demosaic._method import any_pattern
 from isp.stages.demosaic._universal import universal
-from isp.steps import Source
 
 
 @any_pattern
-def lukac(mosaic: Source) -> Source:
+def lukac(mosaic: Operand) -> Operand:
     return universal(mosaic, by_distance=False, by_differences=False)

@@ -6,9 +6,9 @@ Bayer-patterned color images", ICASSP 2004.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load
+from isp.contract.steps import Operand, Tiled
 from isp.stages.demosaic._linear import store_row
 from isp.stages.demosaic._method import bayer_only, colors_of
-from isp.steps import Source, Tiled
 
 
 def _beside(mosaic: Planes, y: int, x: int) -> Lanes:
@@ -50,5 +50,5 @@ def _malvar(out: Planes, mosaic: Planes) -> None:
 
 
 @bayer_only
-def malvar(mosaic: Source) -> Source:
+def malvar(mosaic: Operand) -> Operand:
     return Tiled(colors_of(mosaic), _malvar, inputs=(mosaic,), halo=2)

@@ -6,11 +6,11 @@ decision", IEEE Transactions on Image Processing 16(1), 2007.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, select, splat, store
+from isp.contract.steps import Input, Operand
 from isp.stages.demosaic._differences import directional_differences
 from isp.stages.demosaic._directed import THREE_TAP_MEAN, directed
 from isp.stages.demosaic._halves import at, half_step, split
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source
 
 # Pairs of like sites in a 5x5 window: where the first lies along the direction and across it, and
 # the pair's weight.
@@ -47,7 +47,7 @@ def _decide(out: Planes, horizontal: Planes, vertical: Planes) -> None:
 
 
 @bayer_only
-def menon(mosaic: Source, *, refine: bool = True) -> Source:
+def menon(mosaic: Operand, *, refine: bool = True) -> Operand:
     halves = split(mosaic)
     reads = (Input(each, halo=(2, 1)) for each in directional_differences(halves))
     shares = half_step(_decide, 1, *reads)

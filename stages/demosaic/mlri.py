@@ -6,7 +6,8 @@ residual interpolation for color image demosaicking", IEEE Transactions on Image
 2016.
 """
 
-from isp.stages._companding import companded
+from isp.contract.steps import Operand
+from isp.stages._shared.companding import companded
 from isp.stages.demosaic._method import bayer_only
 from isp.stages.demosaic._residuals import (
     LAPLACIAN,
@@ -17,7 +18,6 @@ from isp.stages.demosaic._residuals import (
     residual_colors,
     residual_green,
 )
-from isp.steps import Source
 
 _GREEN = Fit(like_rows(3), box(3), LINE_LAPLACIAN)
 _COLORS = Fit(box(5), box(5), LAPLACIAN)
@@ -25,7 +25,7 @@ _SIGMA = 1.5  # wider than in `ri`, which gains on pale pictures and loses on sa
 
 
 @bayer_only
-def mlri(mosaic: Source, *, weighted: bool = True) -> Source:
+def mlri(mosaic: Operand, *, weighted: bool = True) -> Operand:
     values = companded(mosaic)
     green = residual_green(values, _GREEN._replace(weighted=weighted), _SIGMA)
     return residual_colors(values, green, _COLORS._replace(weighted=weighted))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, splat, store
+from isp.contract.steps import Input, Operand, channels
 from isp.stages.demosaic._halves import at, half_step, merge_step, split, store_columns
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source, channels
 
 _STEEPEST = 1.5
 
@@ -185,7 +185,7 @@ def _colors(out: Planes, halves: Planes, mended: Planes, lines: Planes, is_linea
 
 
 @bayer_only
-def slope(mosaic: Source, *, fit: Constants = Constants()) -> Source:  # noqa: B008
+def slope(mosaic: Operand, *, fit: Constants = Constants()) -> Operand:  # noqa: B008
     halves = split(mosaic)
     roughness = half_step(_roughnesses, 4, Input(halves, halo=(3, 2)), args=(fit,))
     directions = (Input(channels(roughness, first, 2), halo=1) for first in (0, 2))

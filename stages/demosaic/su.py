@@ -7,11 +7,11 @@ fixed here, where the paper stops by a test on the whole picture.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, select, store
+from isp.contract.steps import Input, Operand
 from isp.stages.demosaic._directed import directed
 from isp.stages.demosaic._halves import half_step, split
 from isp.stages.demosaic._method import bayer_only
 from isp.stages.demosaic.hamilton_adams import gradient
-from isp.steps import Input, Source
 
 _SMOOTHER_SHARE = 0.87
 _ROUND = 1 / 4  # green sites take the mean of two differences, and hand back the mean of theirs
@@ -28,7 +28,7 @@ def _shares(out: Planes, halves: Planes) -> None:
 
 
 @bayer_only
-def su(mosaic: Source, *, iterations: int = 1) -> Source:
+def su(mosaic: Operand, *, iterations: int = 1) -> Operand:
     halves = split(mosaic)
     shares = half_step(_shares, 1, Input(halves, halo=(2, 1)))
     return directed(mosaic, halves, shares, (_ROUND,) * iterations)

@@ -9,11 +9,11 @@ import numpy as np
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, splat, store
+from isp.contract.steps import Input, Operand, channels
 from isp.stages.demosaic._directed import THREE_TAP_MEAN, directed
 from isp.stages.demosaic._halves import at, half_step, split
 from isp.stages.demosaic._method import bayer_only
 from isp.stages.demosaic._wavelets import DEFAULT_WAVELET, WAVELETS, Taps
-from isp.steps import Input, Source, channels
 
 _LUMINANCE = (-1, 2, 6, 2, -1)
 _ODD, _EVEN = (1.0, 1.0, 1.0, 1.0, 1.0), (0.0, 1.0, 1.0, 1.0, 1.0)
@@ -84,7 +84,7 @@ def _on_luminance(taps: Taps) -> Taps:
 
 
 @bayer_only
-def walc(mosaic: Source, *, wavelet: str = DEFAULT_WAVELET, refine: bool = True) -> Source:
+def walc(mosaic: Operand, *, wavelet: str = DEFAULT_WAVELET, refine: bool = True) -> Operand:
     low, high = map(_on_luminance, WAVELETS[wavelet])
     rows = max(len(low), len(high)) // 2
     columns = (rows + 1) // 2

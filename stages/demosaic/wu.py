@@ -8,11 +8,11 @@ import numpy as np
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, select, splat, store
-from isp.stages._companding import companded
+from isp.contract.steps import Input, Operand
+from isp.stages._shared.companding import companded
 from isp.stages.demosaic._filters import filtered
 from isp.stages.demosaic._full_width import bilinear_differences, from_differences, full_width_step
 from isp.stages.demosaic._method import bayer_only
-from isp.steps import Input, Source
 
 _HAMILTON_ADAMS = np.array([[-1, 2, -2, 2, -1]]) / 4  # green less the sample, along a row
 
@@ -47,7 +47,7 @@ def _choose(out: Planes, by_rows: Planes, by_columns: Planes) -> None:
 
 
 @bayer_only
-def wu(mosaic: Source) -> Source:
+def wu(mosaic: Operand) -> Operand:
     samples = companded(mosaic)
     candidates = (
         Input(bilinear_differences(filtered(samples, taps)), halo=1)

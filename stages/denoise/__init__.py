@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from isp.declaration import stage
-from isp.format import Format
-from isp.metadata import ColorMatrix, Metadata, as_rows
-from isp.parameters import Param
-from isp.stages._mixing import mixed
-from isp.stages._yuv import as_rgb, as_yuv
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Measure, Operand, Step, View, format_of
+from isp.formats.format import Format
+from isp.formats.metadata import ColorMatrix, Metadata, as_rows
+from isp.stages._shared.mixing import mixed
+from isp.stages._shared.yuv import as_rgb, as_yuv
 from isp.stages.denoise._noise import Noise, measure_noise
 from isp.stages.denoise._pyramid import Shrinking, shrunk
-from isp.steps import Amend, Measure, Source, Step, View, format_of
 
 
 class _Spectrum(NamedTuple):
@@ -86,7 +86,7 @@ def denoise(
     return as_yuv(cleaned, source.matrix) if source.model == "yuv" else Amend(cleaned, changes)
 
 
-def _in_three_colors(source: Format, to_srgb: ColorMatrix) -> tuple[Source, dict[str, Any]]:
+def _in_three_colors(source: Format, to_srgb: ColorMatrix) -> tuple[Operand, dict[str, Any]]:
     """Keep all that the matrix will use, on axes at right angles, so that the noise stays even."""
     left, _, right = np.linalg.svd(to_srgb, full_matrices=False)
     axes = left @ right

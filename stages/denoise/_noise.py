@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, kernel
-from isp.steps import Measure, Source, format_of
+from isp.contract.steps import Measure, Operand, format_of
 
 _PATCH_ROWS, _PATCH_COLUMNS, _BLOCK = 8, 32, 4
 _BLOCKS = _PATCH_ROWS * _PATCH_COLUMNS // _BLOCK**2
@@ -72,7 +72,7 @@ def _fit(totals: NDArray[Any], is_linear: bool, gain: float) -> Noise:
     return max(fits, key=lambda fit: fit[0])[1]
 
 
-def measure_noise(rgb: Source, gain: float) -> Measure:
+def measure_noise(rgb: Operand, gain: float) -> Measure:
     """`gain` is what the checkerboard's energy would be for a sensor noise of variance one."""
     is_linear = format_of(rgb).transfer == "linear"
     return Measure(

@@ -25,7 +25,7 @@ from isp.compiler.vector import (
     sqrt,
     store,
 )
-from isp.steps import Input, Source, Tiled, format_of
+from isp.contract.steps import Input, Operand, Tiled, format_of
 
 _THIRD, _HALF, _SIXTH = 3**-0.5, 2**-0.5, 6**-0.5  # of an orthonormal opponent basis
 _HALF_SIZE = (Fraction(1, 2), Fraction(1, 2))
@@ -160,7 +160,7 @@ def _rebuild(
                     store(out, 2, y, x, second)
 
 
-def shrunk(rgb: Source, toe: Any, levels: Sequence[Any]) -> Source:
+def shrunk(rgb: Operand, toe: Any, levels: Sequence[Any]) -> Operand:
     """`levels` holds a `Shrinking` for each, finest first. It and `toe` may come from a measure."""
     format = format_of(rgb)
     pyramid = [Tiled(format.data(3), _to_opponents, inputs=(rgb,), args=(toe,))]

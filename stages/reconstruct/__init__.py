@@ -7,23 +7,23 @@ the input.
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
-from isp.declaration import stage
+from isp.base.errors import PipelineError
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, View, channels, format_of
 from isp.design._observation import MAX_SCALE
 from isp.design._spots import SPOT_STEP, Spot, display_spot
-from isp.errors import PipelineError
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages._yuv import as_rgb, as_yuv
+from isp.formats.format import Format
+from isp.stages._shared.resampling import sizes
+from isp.stages._shared.resampling.display import Display, SpotStep
+from isp.stages._shared.resampling.planes import axes_between, in_linear_light, shown, with_chroma
+from isp.stages._shared.resampling.separable import filtered
+from isp.stages._shared.resampling.taps import Axes
+from isp.stages._shared.yuv import as_rgb, as_yuv
 from isp.stages.reconstruct._converging import converged
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._quick import quick, stepped_back
 from isp.stages.reconstruct._update import Rule, spill_of, stable
-from isp.stages.resize import _sizes
-from isp.stages.resize._display import Display, SpotStep
-from isp.stages.resize._planes import axes_between, in_linear_light, shown, with_chroma
-from isp.stages.resize._separable import filtered
-from isp.stages.resize._taps import Axes
-from isp.steps import Source, View, channels, format_of
 
 Solver = Literal["quick", "learned", "level_set", "tikhonov"]
 
@@ -43,11 +43,11 @@ class _Settings:
     tolerance: float
     overshoot: bool
 
-    def enlarged(self, coarse: Source, axes: Axes) -> Source:
+    def enlarged(self, coarse: Operand, axes: Axes) -> Operand:
         """One plane."""
         model = Model.of(axes, self.camera, self.spot)
         if self.solver == "learned":
-            from isp.stages._network.enlarge import doubled
+            from isp.stages._shared.network.enlarge import doubled
 
             return stepped_back(doubled(coarse, str(self.camera)), coarse, model)
         if self.iterations == 0:
@@ -94,7 +94,7 @@ def reconstruct(
         bool, Param("Work in linear light, with longer steps in the dark.")
     ] = False,
     spot_step: SpotStep = SPOT_STEP,
-) -> Source:
+) -> Operand:
     """Enlarge, with smooth contours and little ringing, for a given camera and display."""
     if scale == 1:
         return source
@@ -123,20 +123,20 @@ def reconstruct(
         rule=rule._replace(perceptual=False),  # the weights are for light, which chroma is not
     )
 
-    def enlarged(picture: Source) -> Source:
+    def enlarged(picture: Operand) -> Operand:
         return _luma_first(picture, scale, luma, chroma)
 
     picture = shown(source)
     return in_linear_light(picture, enlarged) if linear or perceptual else enlarged(picture)
 
 
-def _luma_first(source: Source, scale: float, luma: _Settings, chroma: _Settings) -> Source:
+def _luma_first(source: Operand, scale: float, luma: _Settings, chroma: _Settings) -> Operand:
     """Section 5.2.4."""
     format = format_of(source)
     if format.model == "rgb":
         picture = as_rgb(_luma_first(as_yuv(source), scale, luma, chroma))
-        return View(_sizes.like(format, format_of(picture)), picture)
-    result = _sizes.scaled(format, scale, scale)
+        return View(sizes.like(format, format_of(picture)), picture)
+    result = sizes.scaled(format, scale, scale)
     fine = luma.enlarged(channels(source, 0), axes_between(format, result))
     if format.model == "grey":
         return View(result, fine)

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from isp.base.errors import PipelineError
 from isp.compiler.kernels import Planes
+from isp.contract.steps import Operand, Tiled, Whole, format_of
 from isp.engine.calls import WholeCall
 from isp.engine.scratch import whole_planes
-from isp.errors import PipelineError
-from isp.format import Format
+from isp.formats.format import Format
+from isp.stages._shared.resampling.separable import across, down, filtered
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._update import Rule, added, updated
-from isp.stages.resize._separable import across, down, filtered
-from isp.steps import Source, Tiled, Whole, format_of
 
 _MAX_PIXELS = 1 << 28  # six planes of them are held at once
 _ROUND = 20  # iterations between two looks at the change
@@ -106,7 +106,7 @@ def _solve(
                 break
 
 
-def converged(coarse: Source, model: Model, rule: Rule, most: int, tolerance: float) -> Whole:
+def converged(coarse: Operand, model: Model, rule: Rule, most: int, tolerance: float) -> Whole:
     if model.rows.axis.size * model.columns.axis.size > _MAX_PIXELS:
         raise PipelineError(f"this solver makes up to {_MAX_PIXELS:,} pixels; use solver quick")
     start = filtered(coarse, *model.faithful("lanczos"))

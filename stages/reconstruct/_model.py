@@ -7,8 +7,8 @@ import numpy as np
 
 from isp.design._observation import observation_rows
 from isp.design._spots import Spot
-from isp.stages.resize._kernels import find_kernel
-from isp.stages.resize._taps import Axes, Axis, Floats, Indices, Taps, folded, taps_for
+from isp.stages._shared.resampling.kernels import find_kernel
+from isp.stages._shared.resampling.taps import Axes, Axis, Floats, Indices, Taps, folded, taps_for
 
 _CORRECTIONS = 4  # enough for a box; a blurrier camera is left partly undone, as its noise asks
 _SLIGHT = 1e-3

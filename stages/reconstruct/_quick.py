@@ -6,10 +6,10 @@ carries back nearly all of it at once.
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, store
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.stages._shared.resampling.separable import filtered
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._update import Rule, added, updated
-from isp.stages.resize._separable import filtered
-from isp.steps import Source, Tiled, format_of
 
 
 @wide_kernel
@@ -25,7 +25,7 @@ def _extremes(out: Planes, coarse: Planes) -> None:
             store(out, 1, y, x, most)
 
 
-def _bounds(coarse: Source, model: Model) -> Source:
+def _bounds(coarse: Operand, model: Model) -> Operand:
     """The range of the nearest nine input pixels.
 
     Ripples beside a straight edge have no curvature, so the smoothing term leaves them; this
@@ -35,16 +35,16 @@ def _bounds(coarse: Source, model: Model) -> Source:
     return filtered(extremes, *model.plain("nearest"))
 
 
-def _residual(fine: Source, coarse: Source, model: Model) -> Source:
+def _residual(fine: Operand, coarse: Operand, model: Model) -> Operand:
     return added(coarse, filtered(fine, *model.forward), -1.0)
 
 
-def stepped_back(fine: Source, coarse: Source, model: Model) -> Source:
+def stepped_back(fine: Operand, coarse: Operand, model: Model) -> Operand:
     """Changed just enough to agree with what the camera saw."""
     return added(fine, filtered(_residual(fine, coarse, model), *model.faithful("bicubic")))
 
 
-def quick(coarse: Source, model: Model, rule: Rule, iterations: int, overshoot: bool) -> Source:
+def quick(coarse: Operand, model: Model, rule: Rule, iterations: int, overshoot: bool) -> Operand:
     fine = filtered(coarse, *model.faithful("lanczos"))
     bounds = None if overshoot else _bounds(coarse, model)
     back = model.plain("bicubic")

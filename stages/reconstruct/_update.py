@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.base.errors import PipelineError
 from isp.compiler.kernels import Kernel, Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, store
+from isp.contract.steps import Input, Operand, Tiled, format_of
 from isp.design._spots import Spot
-from isp.errors import PipelineError
-from isp.stages._math import power
-from isp.steps import Input, Source, Tiled, format_of
+from isp.stages._shared.math import power
 
 LARGEST_WEIGHT = 4.5  # the slope of Rec. 709's curve at black
 _STIFFNESS = 4.0  # the most that either smoothing term multiplies a pattern by
@@ -120,7 +120,7 @@ def _updater(tikhonov: bool, by_spot: bool, perceptual: bool, confined: bool) ->
     return update
 
 
-def updated(fine: Source, correction: Source, rule: Rule, bounds: Source | None = None) -> Tiled:
+def updated(fine: Operand, correction: Operand, rule: Rule, bounds: Operand | None = None) -> Tiled:
     """Smooth one plane, add the correction, and keep the result between the two `bounds`."""
     function = _updater(rule.tikhonov, any(rule.spill), rule.perceptual, bounds is not None)
     reads = Input(fine, halo=rule.halo), correction, bounds or correction
@@ -134,5 +134,5 @@ def _add(out: Planes, first: Planes, second: Planes, factor: float) -> None:
             store(out, 0, y, x, load(first, 0, y, x) + load(second, 0, y, x) * factor)
 
 
-def added(first: Source, second: Source, factor: float = 1.0) -> Tiled:
+def added(first: Operand, second: Operand, factor: float = 1.0) -> Tiled:
     return Tiled(format_of(first), _add, inputs=(first, second), args=(factor,))

@@ -3,19 +3,19 @@
 from functools import partial
 from typing import Annotated
 
-from isp.declaration import stage
+from isp.base.errors import PipelineError
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Operand, format_of
 from isp.design._spots import SPOT_STEP, display_spot
-from isp.errors import PipelineError
-from isp.format import Format
-from isp.parameters import Param
-from isp.stages.resize import _sizes
+from isp.formats.format import Format
+from isp.stages._shared.resampling import sizes
+from isp.stages._shared.resampling.display import Display, SpotStep, for_display
+from isp.stages._shared.resampling.kernels import find_kernel, kernel_names
+from isp.stages._shared.resampling.planes import Method, each_plane, in_linear_light, shown
+from isp.stages._shared.resampling.separable import resampled
 from isp.stages.resize._combined import OTHER_THRESHOLDS, THRESHOLDS, Pair, combined
-from isp.stages.resize._display import Display, SpotStep, for_display
 from isp.stages.resize._generic import generic
-from isp.stages.resize._kernels import find_kernel, kernel_names
-from isp.stages.resize._planes import Method, each_plane, in_linear_light, shown
-from isp.stages.resize._separable import resampled
-from isp.steps import Source, format_of
 
 Scale = float | tuple[float, float]
 
@@ -54,7 +54,7 @@ def resize(
     ] = None,
     display: Display = "lcd",
     spot_step: SpotStep = SPOT_STEP,
-) -> Source:
+) -> Operand:
     """Change the picture's size. With no size given, make its pixels square."""
     if width is None and height is None and scale is None and source.pixel_aspect == 1:
         return source
@@ -63,7 +63,7 @@ def resize(
     format = format_of(picture)
     result = _wanted(format, width, height, scale, fit)
     if not enlarge and result.width >= format.width and result.height >= format.height:
-        result = _sizes.squared(format)
+        result = sizes.squared(format)
     if result == format:
         return picture
 
@@ -79,8 +79,8 @@ def resize(
     else:
         chosen = partial(resampled, filter=find_kernel(method, radius))
 
-    def resized(source: Source) -> Source:
-        return each_plane(source, _sizes.like(format_of(source), result), chosen)
+    def resized(source: Operand) -> Operand:
+        return each_plane(source, sizes.like(format_of(source), result), chosen)
 
     return in_linear_light(picture, resized) if linear else resized(picture)
 
@@ -91,7 +91,7 @@ def _wanted(
     if scale is not None:
         if width or height:
             raise PipelineError("give either scale, or width and height, but not both")
-        return _sizes.scaled(source, *(scale if isinstance(scale, tuple) else (scale, scale)))
+        return sizes.scaled(source, *(scale if isinstance(scale, tuple) else (scale, scale)))
     if width and height and not fit:
-        return _sizes.stretched(source, width, height)
-    return _sizes.fitted(source, width, height) if width or height else _sizes.squared(source)
+        return sizes.stretched(source, width, height)
+    return sizes.fitted(source, width, height) if width or height else sizes.squared(source)

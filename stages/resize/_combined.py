@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.base.region import Region
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, splat, store
-from isp.region import Region
-from isp.stages._math import clamp
-from isp.stages._turning import transposed
-from isp.stages.resize._separable import Window, down, resampled
-from isp.stages.resize._taps import Axes, Axis, Filter, Indices, taps_for
-from isp.steps import Input, Source, Tiled, format_of
+from isp.contract.steps import Input, Operand, Tiled, format_of
+from isp.stages._shared.math import clamp
+from isp.stages._shared.resampling.separable import Window, down, resampled
+from isp.stages._shared.resampling.taps import Axes, Axis, Filter, Indices, taps_for
+from isp.stages._shared.turning import transposed
 
 # Table 1: the ratios of variation at which the smooth kernel starts to count, and is alone.
 THRESHOLDS = {
@@ -107,7 +107,7 @@ def _blend(
                 store(out, channel, y, x, value + share * (load(smooth, channel, y, x) - value))
 
 
-def _down(source: Source, axis: Axis, pair: Pair) -> Tiled:
+def _down(source: Operand, axis: Axis, pair: Pair) -> Tiled:
     sharp, smooth = (down(source, taps_for(axis, each)) for each in (pair.sharp, pair.smooth))
     format = format_of(source)
     starts = np.searchsorted(axis.centres, np.arange(axis.source_size + 1)).astype(np.int64)
@@ -128,7 +128,7 @@ def _down(source: Source, axis: Axis, pair: Pair) -> Tiled:
     return Tiled(sharp.format, _blend, inputs=(sharp, own_share, smooth), args=(nearest,))
 
 
-def combined(source: Source, axes: Axes, pair: Pair) -> Source:
+def combined(source: Operand, axes: Axes, pair: Pair) -> Operand:
     """Rows first, then columns. An axis that shrinks gets the smooth kernel alone."""
     rows, columns = axes
     others = [

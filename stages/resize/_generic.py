@@ -10,11 +10,11 @@ import numpy as np
 
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import LANES, Lanes, interleave, load, minimum, select, splat, store
-from isp.stages._mixing import mixed
-from isp.stages.resize._kernels import FIXED
-from isp.stages.resize._separable import resampled
-from isp.stages.resize._taps import Axes, Axis
-from isp.steps import Input, Source, Tiled, format_of
+from isp.contract.steps import Input, Operand, Tiled, format_of
+from isp.stages._shared.mixing import mixed
+from isp.stages._shared.resampling.kernels import FIXED
+from isp.stages._shared.resampling.separable import resampled
+from isp.stages._shared.resampling.taps import Axes, Axis
 
 _LEVELS = 255.0  # the thesis' weights are for 8-bit values
 _THRESHOLD = 15 / _LEVELS
@@ -100,7 +100,7 @@ def _double(out: Planes, planes: Planes, colors: Planes) -> None:
                 _store_pairs(out, channel, 2 * y - 1, 2 * x - 2, below, diagonal)
 
 
-def _doubled(source: Source) -> Source:
+def _doubled(source: Operand) -> Operand:
     format = format_of(source)
     by_differences = format.model == "rgb" and format.channels == 3
     planes = mixed(source, _GREEN_AND_DIFFERENCES, format) if by_differences else source
@@ -110,7 +110,7 @@ def _doubled(source: Source) -> Source:
     return mixed(result, np.linalg.inv(_GREEN_AND_DIFFERENCES), fine) if by_differences else result
 
 
-def generic(source: Source, axes: Axes) -> Source:
+def generic(source: Operand, axes: Axes) -> Operand:
     for _ in range(_MAX_DOUBLINGS):
         if max(axis.step for axis in axes) >= 1:
             break

@@ -3,18 +3,18 @@
 import warnings
 from typing import Annotated, Any, Literal
 
-from isp.declaration import stage
-from isp.errors import IspWarning
-from isp.format import Format
-from isp.metadata import Metadata
-from isp.parameters import Param
-from isp.stages._control import Lock, Smoothing
-from isp.stages._light import as_light, like
+from isp.base.errors import IspWarning
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Step, View, format_of
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.stages._shared.control import Lock, Smoothing
+from isp.stages._shared.light import as_light, like
 from isp.stages.tone._apply import exposed, toned
 from isp.stages.tone._curve import GREY, curve_for
 from isp.stages.tone._match import matched_curve, preview_levels
 from isp.stages.tone._metering import measure_exposure, measure_match
-from isp.steps import Amend, Step, View, format_of
 
 
 @stage

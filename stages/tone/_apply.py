@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from isp.color.spaces import SPACES, conversion
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, select, store
-from isp.stages._mixing import mixed
+from isp.contract.steps import Derived, Operand, Tiled, View, channels, format_of
+from isp.stages._shared.mixing import mixed
 from isp.stages.tone._curve import Curve, curve_for, curved
-from isp.steps import Derived, Source, Tiled, View, channels, format_of
 
 LUMINANCE = tuple(SPACES["srgb"].to_xyz[1].tolist())
 _TINY = 1e-12
@@ -59,11 +59,11 @@ def _tone(
                 store(out, channel, y, x, new_low + (color[channel] - low) * stretch)
 
 
-def exposed(source: Source, gain: float | Derived) -> Tiled:
+def exposed(source: Operand, gain: float | Derived) -> Tiled:
     return Tiled(format_of(source), _expose, inputs=(source,), args=(gain,))
 
 
-def _through(source: Source, gain: float | Derived, curve: Curve | Derived, fit: bool) -> Source:
+def _through(source: Operand, gain: float | Derived, curve: Curve | Derived, fit: bool) -> Operand:
     """`fit` brings every colour inside the gamut."""
     format = format_of(source)
     arguments = gain, curve, *((0.0, 1.0) if fit else (-_HUGE, _HUGE))
@@ -79,8 +79,8 @@ def _conversion(source: str, target: str) -> NDArray[np.float64]:
 
 
 def toned(
-    source: Source, gain: float | Derived, curve: Curve | Derived, saturation: float, fit: bool
-) -> Source:
+    source: Operand, gain: float | Derived, curve: Curve | Derived, saturation: float, fit: bool
+) -> Operand:
     """Linear grey, RGB or a mosaic, after the gain, the saturation and the curve."""
     format = format_of(source)
     if format.channels == 1:

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from isp.color.transfer import TRANSFERS
-from isp.format import Format
-from isp.metadata import Metadata
-from isp.stages._control import Statistic
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.stages._shared.control import Statistic
 from isp.stages.tone._apply import LUMINANCE
 from isp.stages.tone._curve import Array, Curve, curve_for, curved
 

@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.region import Region
 from isp.color.spaces import space_or_srgb
 from isp.compiler.kernels import Planes, kernel
-from isp.region import Region
-from isp.stages._control import Grid, Statistic, followed, sampled_columns, sampled_rows, sampling
+from isp.contract.steps import Measure, Operand, format_of
+from isp.stages._shared.control import (
+    Grid,
+    Statistic,
+    followed,
+    sampled_columns,
+    sampled_rows,
+    sampling,
+)
 from isp.stages.tone._curve import Array
 from isp.stages.tone._match import SHARES, fit
-from isp.steps import Measure, Source, format_of
 
 _BINS_A_STOP, _DARKEST_STOPS, _BINS = 16, -16, 16 * 22
 _DARKEST = 2.0**_DARKEST_STOPS
@@ -47,7 +54,7 @@ def _count_levels(
 
 
 def _histogram(
-    source: Source, finish: Callable[[NDArray[Any], Any], Statistic], streaming: bool
+    source: Operand, finish: Callable[[NDArray[Any], Any], Statistic], streaming: bool
 ) -> Measure:
     format = format_of(source)
     weights = np.ones((format.channels, *(format.cfa.period if format.cfa else (1, 1))), np.float32)
@@ -73,7 +80,7 @@ def _wanted_stops(counts: NDArray[Any], target: float) -> float:
 
 
 def measure_exposure(
-    source: Source, has_look: bool, target: float, smoothing: float, lock: bool
+    source: Operand, has_look: bool, target: float, smoothing: float, lock: bool
 ) -> Measure:
     """`exposure` is the gain to apply; `sensor` the change that would make it needless."""
 
@@ -92,6 +99,6 @@ def measure_exposure(
     return _histogram(source, finish, streaming=smoothing > 0 or lock)
 
 
-def measure_match(source: Source, preview_levels: Array) -> Measure:
+def measure_match(source: Operand, preview_levels: Array) -> Measure:
     """The exposure and controls that give this picture the tones of the camera's."""
     return _histogram(source, lambda totals, _: fit(_levels(totals, SHARES), preview_levels), False)

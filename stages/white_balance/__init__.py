@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
+from isp.base.errors import PipelineError
 from isp.color.temperature import HIGHEST_KELVIN, LOWEST_KELVIN
-from isp.declaration import stage
-from isp.errors import PipelineError
-from isp.format import Format, color_count
-from isp.metadata import Metadata
-from isp.parameters import Param
-from isp.stages._control import Lock, Smoothing
-from isp.stages._light import as_light, like
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Step
+from isp.formats.format import Format, color_count
+from isp.formats.metadata import Metadata
+from isp.stages._shared.control import Lock, Smoothing
+from isp.stages._shared.light import as_light, like
 from isp.stages.white_balance._estimate import measure_light, measure_spot
 from isp.stages.white_balance._gains import (
     balanced_metadata,
@@ -18,7 +19,6 @@ from isp.stages.white_balance._gains import (
 )
 from isp.stages.white_balance._highlights import Highlights, balanced
 from isp.stages.white_balance._plateau import measure_white
-from isp.steps import Amend, Step
 
 
 @stage

@@ -17,14 +17,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import IspWarning
+from isp.base.region import Region
 from isp.color.camera import gains_for
 from isp.compiler.kernels import Planes, kernel
-from isp.errors import IspWarning
-from isp.format import Format, color_count, shown_area
-from isp.metadata import Calibration
-from isp.region import Region
-from isp.stages._control import Grid, Statistic, followed, sampled_columns, sampled_rows, sampling
-from isp.steps import Derived, Measure, Source, View, format_of
+from isp.contract.steps import Derived, Measure, Operand, View, format_of
+from isp.formats.format import Format, color_count, shown_area
+from isp.formats.metadata import Calibration
+from isp.stages._shared.control import (
+    Grid,
+    Statistic,
+    followed,
+    sampled_columns,
+    sampled_rows,
+    sampling,
+)
 
 Array = NDArray[np.float64]
 
@@ -153,7 +160,7 @@ def _follower(
 
 
 def measure_light(
-    source: Source,
+    source: Operand,
     white: float | Derived,
     calibration: Calibration | None,
     smoothing: float,
@@ -169,7 +176,7 @@ def measure_light(
 
 
 def measure_spot(
-    source: Source, spot: tuple[float, float], smoothing: float, lock: bool, streaming: bool
+    source: Operand, spot: tuple[float, float], smoothing: float, lock: bool, streaming: bool
 ) -> Measure:
     """The gains that make a small square neutral."""
     format = format_of(source)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from isp.cfa import FILTERS
 from isp.color.camera import from_camera_matrix, gains_for, light_for, matrix_for
 from isp.color.spaces import D65, SPACES, conversion
 from isp.color.temperature import temperature_of
-from isp.format import Format, color_count
-from isp.metadata import Calibration, ColorMatrix, Metadata, as_rows
+from isp.formats.cfa import FILTERS
+from isp.formats.format import Format, color_count
+from isp.formats.metadata import Calibration, ColorMatrix, Metadata, as_rows
 
 Gains = tuple[float, ...]
 

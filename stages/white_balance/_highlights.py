@@ -13,7 +13,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.cfa import Pattern
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import (
     LANES,
@@ -27,11 +26,12 @@ from isp.compiler.vector import (
     sqrt,
     store,
 )
-from isp.format import color_count
-from isp.stages._math import clamp
-from isp.stages._sites import by_site, repeat_of, site_table
+from isp.contract.steps import Derived, Measure, Operand, Tiled, format_of
+from isp.formats.cfa import Pattern
+from isp.formats.format import color_count
+from isp.stages._shared.math import clamp
+from isp.stages._shared.sites import by_site, repeat_of, site_table
 from isp.stages.white_balance._gains import Gains
-from isp.steps import Derived, Measure, Source, Tiled, format_of
 
 Highlights = Literal["rebuild", "clip", "keep"]
 Table = NDArray[np.float32]
@@ -130,7 +130,7 @@ def _from_gains(gains: Gains | Measure, function: Callable[[Gains], Any]) -> Any
 
 
 def balanced(
-    source: Source, gains: Gains | Measure, white: float | Derived, highlights: Highlights
+    source: Operand, gains: Gains | Measure, white: float | Derived, highlights: Highlights
 ) -> Tiled:
     """A mosaic or planes, each colour times its gain."""
     format = format_of(source)

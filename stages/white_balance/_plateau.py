@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, any_lane, load
-from isp.format import color_count
-from isp.stages._control import Statistic
+from isp.contract.steps import Measure, Operand, format_of
+from isp.formats.format import color_count
+from isp.stages._shared.control import Statistic
 from isp.stages.white_balance._gains import Gains
-from isp.steps import Measure, Source, format_of
 
 _LOWEST, _BINS_TO_WHITE = 0.6875, 2048
 _BINS = round((1 - _LOWEST) * _BINS_TO_WHITE) + 1  # the last is for white and above
@@ -60,7 +60,7 @@ def _plateau(counts: NDArray[Any], unequal_gains: bool) -> float:
     return _LOWEST + first / _BINS_TO_WHITE if is_lower and (has_slope or holds_all) else 1.0
 
 
-def measure_white(source: Source, gains: Gains | None) -> Measure:
+def measure_white(source: Operand, gains: Gains | None) -> Measure:
     """The clipping level, as a share of the stated white."""
     format = format_of(source)
     colors = (

@@ -1,6 +1,6 @@
 import pytest
 
-from isp.declaration import PLUGINS
+from isp.contract.declaration import PLUGINS
 
 
 @pytest.fixture(autouse=True)

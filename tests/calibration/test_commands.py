@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import isp
-from isp.camera_profile import read_profile
+from isp.profiles.camera_profile import read_profile
 from isp.sim.camera import SimulatedCamera
 from tests.cli.running import run
 

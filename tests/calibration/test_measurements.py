@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import isp
+from isp.calibration.average import Average
 from isp.calibration.chart import measure_chart
 from isp.calibration.dark import measure_dark
 from isp.calibration.flat import measure_flat
-from isp.calibration.stack import Stack
 from isp.sim.camera import SimulatedCamera
 
 
@@ -16,12 +16,12 @@ def camera(options):
 
 
 def stack_of(simulated, count=1):
-    return Stack.of(simulated.frame(index) for index in range(count))
+    return Average.of(simulated.frame(index) for index in range(count))
 
 
 def bare(pixels, **keywords):
-    stack = Stack.of([isp.Frame.from_array(pixels, white=4095, **keywords)])
-    return stack, stack.profile(None)
+    average = Average.of([isp.Frame.from_array(pixels, white=4095, **keywords)])
+    return average, average.profile(None)
 
 
 @pytest.mark.parametrize("cfa", ["GRBG", "xtrans", "gm/cy"])
@@ -87,15 +87,15 @@ def test_flare_and_uneven_light_stay_out_of_the_matrix(lake):
 def test_a_mirrored_chart_from_any_corner(lake):
     simulated, pixels = lake
     corners = np.array(simulated.chart_corners) * (-1, 1) + (639, 0)
-    stack, profile = bare(pixels[:, ::-1], cfa="GRBG", black=256)
-    chart = measure_chart(stack, profile, np.roll(corners, 1, axis=0))
+    average, profile = bare(pixels[:, ::-1], cfa="GRBG", black=256)
+    chart = measure_chart(average, profile, np.roll(corners, 1, axis=0))
     assert chart.corners == pytest.approx(corners, abs=0.1)
 
 
 def test_a_clipped_patch_is_left_out():
     simulated = camera("640x360,noise=0,exposure=1")
-    stack = stack_of(simulated)
-    chart = measure_chart(stack, stack.profile(None), np.array(simulated.chart_corners))
+    average = stack_of(simulated)
+    chart = measure_chart(average, average.profile(None), np.array(simulated.chart_corners))
     assert np.flatnonzero(chart.patches.clipped).tolist() == [18]
     assert np.array(chart.profile.matrix) == pytest.approx(simulated.matrix, abs=0.005)
 
@@ -113,9 +113,9 @@ def test_a_clipped_patch_is_left_out():
     ],
 )
 def test_the_wrong_subject_is_refused(measure, options, message):
-    stack = stack_of(camera(f"320x180,{options}"))
+    average = stack_of(camera(f"320x180,{options}"))
     with pytest.raises(isp.IspError, match=message):
-        measure(stack, stack.profile(None))
+        measure(average, average.profile(None))
 
 
 @pytest.mark.parametrize(
@@ -135,6 +135,6 @@ def test_wrong_corners_are_refused(lake, corners, message):
 
 def test_frames_must_be_raw_and_alike():
     with pytest.raises(isp.IspError, match="needs raw sensor data"):
-        Stack.of([isp.Frame.from_array(np.zeros((64, 64, 3), np.uint8))])
+        Average.of([isp.Frame.from_array(np.zeros((64, 64, 3), np.uint8))])
     with pytest.raises(isp.IspError, match="BGGR"):
-        Stack.of([camera("64x64,dark").frame(0), camera("64x64,dark,cfa=bggr").frame(0)])
+        Average.of([camera("64x64,dark").frame(0), camera("64x64,dark,cfa=bggr").frame(0)])

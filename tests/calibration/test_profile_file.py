@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import isp
-from isp.camera_profile import read_profile
+from isp.profiles.camera_profile import read_profile
 
 VERSION_1 = Path(__file__).parents[1] / "stored" / "profile_version_1.toml"
 TEXT = VERSION_1.read_text()

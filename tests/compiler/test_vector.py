@@ -5,7 +5,7 @@ import isp
 from isp.compiler import vector as v
 from isp.compiler.kernels import wide_kernel
 from isp.compiler.vector import LANES
-from isp.stages._math import exp2, log2
+from isp.stages._shared.math import exp2, log2
 from tests.pictures import noise, through
 
 TABLE = np.arange(10, dtype=np.float32) ** 2

@@ -6,7 +6,7 @@ from PIL import Image
 
 import isp
 from isp.config.drawing import places
-from isp.declaration import Stage
+from isp.contract.declaration import Stage
 
 SVG = "{http://www.w3.org/2000/svg}"
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import isp
+from isp.base.errors import PipelineError
 from isp.config.loader import presets
-from isp.errors import PipelineError
 from tests.pictures import noise
 
 TEXT = """\

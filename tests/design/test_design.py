@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from isp.base.errors import IspError
 from isp.design import display_prefilter, observation_filter
 from isp.design._observation import observation_rows
 from isp.design._spots import display_spot
-from isp.errors import IspError
 from tests.stages.resampling.running import grey
 
 HEXAGONAL = np.array([[2.0, 1], [0, 1]])

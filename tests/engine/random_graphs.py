@@ -3,13 +3,13 @@
 import numpy as np
 
 import isp
-from isp.cfa import BAYER
+from isp.base.errors import PipelineError
 from isp.config.loader import load
+from isp.config.registry import find_stage
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
-from isp.errors import PipelineError
-from isp.pixel_formats import pixel_format
-from isp.registry import find_stage
+from isp.formats.cfa import BAYER
+from isp.formats.pixels import pixel_format
 from isp.runtime.runner import Runner
 
 INPUTS = ("grey8", "grey12", "grey10_mipi", "grey12p", "grey10p", "rgb8", "bgra8", "nv12", "yuyv")

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import isp
-from isp.camera_profile import read_profile
 from isp.color.cube import read_cube
-from isp.pixel_formats import names
+from isp.formats.pixels import names
+from isp.profiles.camera_profile import read_profile
 from tests.io import dng_files
 
 _TESTS = Path(__file__).parent.parent

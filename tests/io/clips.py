@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import isp
-from isp.pixel_formats import pixel_format
-from isp.pixel_formats.buffers import frame_bytes
+from isp.formats.pixels import pixel_format
+from isp.formats.pixels.buffers import frame_bytes
 
 
 def noise_clip(name="yuv420p", width=32, height=16, count=4, times=None, **description):

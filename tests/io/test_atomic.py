@@ -2,8 +2,8 @@ import errno
 
 import pytest
 
-from isp.errors import OutputError
-from isp.io.atomic import atomic
+from isp.base.atomic import atomic
+from isp.base.errors import OutputError
 
 
 def test_the_target_appears_only_when_whole(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import isp
-from isp.io import capture
+from isp.io.cameras import capture
 
 
 class Mjpeg(BaseHTTPRequestHandler):

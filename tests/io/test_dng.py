@@ -7,11 +7,11 @@ import rawpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from isp.base.errors import InputError, IspWarning
+from isp.base.region import Region
 from isp.color.camera import light_for
-from isp.errors import InputError, IspWarning
-from isp.io.dng.opcodes import Corrections
-from isp.io.stills import read_still
-from isp.region import Region
+from isp.io.stills.dng.opcodes import Corrections
+from isp.io.stills.files import read_still
 from tests.io.dng_files import (
     XYZ_TO_SRGB,
     dng,
@@ -21,7 +21,7 @@ from tests.io.dng_files import (
     warp_opcode,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::isp.errors.IspWarning")
+pytestmark = pytest.mark.filterwarnings("error::isp.base.errors.IspWarning")
 
 PIXELS = np.random.default_rng(0).integers(100, 4000, (64, 96), dtype=np.uint16)
 TILED = {"tile": (32, 32)}  # not one run of samples, so LibRaw decodes it

@@ -8,7 +8,7 @@ import rawpy
 import tifffile
 
 import isp
-from isp.io.dng.writer import write_dng
+from isp.io.stills.dng.writer import write_dng
 
 GAINS = (2.0, 1.0, 1.5)
 MATRIX = ((1.6, -0.5, -0.1), (-0.2, 1.5, -0.3), (0.05, -0.55, 1.5))

@@ -12,15 +12,15 @@ import pytest
 import tifffile
 from PIL import Image, ImageCms, ImageOps
 
+from isp.base.errors import InputError, IspWarning, OutputError, UsageError
 from isp.color.spaces import SPACES, conversion
 from isp.color.transfer import TRANSFERS
-from isp.errors import InputError, IspWarning, OutputError, UsageError
-from isp.frame import Frame
-from isp.io.icc import make_profile
-from isp.io.stills import read_still, still_format, write_still
+from isp.frames.frame import Frame
+from isp.io.stills.files import read_still, still_format, write_still
+from isp.io.stills.icc import make_profile
 from tests.io.containers import SHOT, pillow_exif
 
-pytestmark = pytest.mark.filterwarnings("error::isp.errors.IspWarning")
+pytestmark = pytest.mark.filterwarnings("error::isp.base.errors.IspWarning")
 
 DEEP = np.random.default_rng(0).integers(0, 65536, (37, 53, 3), dtype=np.uint16)
 NOISE = (DEEP >> 8).astype(np.uint8)

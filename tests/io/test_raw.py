@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import rawpy
 
-from isp.errors import InputError, IspWarning, UsageError
-from isp.io.raw import read_raw
-from isp.io.stills import read_still
+from isp.base.errors import InputError, IspWarning, UsageError
+from isp.io.stills.files import read_still
+from isp.io.stills.raw import read_raw
 from tests.io.dng_files import dng
 
 PIXELS = np.random.default_rng(0).integers(100, 4000, (64, 96), dtype=np.uint16)

@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 
 import isp
-from isp.cfa import Pattern
-from isp.stages._network import weights_file
-from isp.stages._network.layout import Layout
+from isp.formats.cfa import Pattern
+from isp.stages._shared.network import weights_file
+from isp.stages._shared.network.layout import Layout
 from tests.cli.running import run
 from tests.stages.network.test_weights import untrained
 

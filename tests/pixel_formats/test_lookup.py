@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import isp
-from isp.pixel_formats import add_pixel_format, names, pixel_format
-from isp.pixel_formats.samples import channels
+from isp.formats.pixels import add_pixel_format, names, pixel_format
+from isp.formats.pixels.samples import channels
 from tests.io.clips import ffmpeg
 
 

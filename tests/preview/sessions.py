@@ -8,7 +8,7 @@ from pathlib import Path
 import aiohttp
 
 import isp
-from isp.preview.feed import Feed
+from isp.preview.player import Player
 from isp.preview.render import Renderer, Scene
 from isp.preview.saving import Folder
 from isp.preview.session import Session
@@ -26,7 +26,7 @@ def write_raw(path, source="sim:320x180"):
 def session_of(source, folder, pipeline="live", clip_type="y4m"):
     file = pipeline if isinstance(pipeline, Path) else None
     with Session(
-        Feed(lambda: isp.open(source)),
+        Player(lambda: isp.open(source)),
         lambda: isp.Pipeline(pipeline, threads=1),
         file,
         Folder(folder / "out", "png", clip_type),
@@ -35,7 +35,7 @@ def session_of(source, folder, pipeline="live", clip_type="y4m"):
 
 
 def render(session, look, drafts=None):
-    scene = Scene(session.feed.frame, session.description, session.opened, 0, look)
+    scene = Scene(session.player.frame, session.description, session.opened, 0, look)
     return Renderer(1, drafts).render(scene)
 
 

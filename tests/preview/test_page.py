@@ -12,7 +12,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 import isp
-from isp.declaration import Stage
+from isp.contract.declaration import Stage
 from isp.preview import draft, render
 from isp.preview.web import Server
 from tests.cli.running import run

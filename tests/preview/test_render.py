@@ -59,7 +59,7 @@ def test_a_zoomed_view_computes_only_its_region(raw, tmp_path):
 
         return isp.Tiled(source, copy)
 
-    pipeline = {"extends": "live", "stages": [isp.declaration.Stage(watching)]}
+    pipeline = {"extends": "live", "stages": [isp.contract.declaration.Stage(watching)]}
     with session_of(raw, tmp_path, pipeline) as session:
         render(session, Look(64, 64, zoom=2))
     assert 32 * 32 <= sum(areas) < 48 * 48
@@ -124,7 +124,7 @@ def test_a_stage_that_needs_the_mosaic_gets_no_draft(tmp_path, small_drafts):
         source.require(model="mosaic")
         return source
 
-    stages = [{isp.declaration.Stage(picky): None, "after": "white_balance"}]
+    stages = [{isp.contract.declaration.Stage(picky): None, "after": "white_balance"}]
     raw = write_raw(tmp_path / "shot.dng", "sim:480x270")
     with session_of(raw, tmp_path, {"extends": "live", "stages": stages}) as session:
         assert not render(session, Look(60, 45), session.drafts).draft

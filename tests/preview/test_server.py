@@ -54,9 +54,9 @@ def test_host_and_origin_are_checked(server, session):
     for origin in ("http://other.test", "null", "http://127.0.0.1:1"):
         with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
             reply_to(server.url, {"type": "pause", "on": True}, origin=origin)
-    assert not session.feed.paused
+    assert not session.player.paused
     reply_to(server.url, {"type": "pause", "on": True}, origin=server.url.rstrip("/"))
-    assert session.feed.paused
+    assert session.player.paused
 
 
 def test_another_address_needs_its_token(session):

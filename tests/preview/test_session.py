@@ -6,7 +6,7 @@ import pytest
 
 import isp
 from isp.config.description import Node
-from isp.declaration import Stage
+from isp.contract.declaration import Stage
 from isp.preview.saving import Folder
 from isp.preview.session import names_a_file
 from isp.preview.state import state
@@ -142,7 +142,7 @@ def test_a_clip_plays_over_and_over(tmp_path):
     assert run("run", "sim:64x48,frames=3,rate=50", "-o", clip).status == 0
     with session_of(clip, tmp_path) as session:
         frames = []
-        session.feed.tap = frames.append
+        session.player.tap = frames.append
         wait_for(lambda: len(frames) > 7)
         assert render(session, Look(64, 48)).layers[0].pixels.shape == (48, 64, 4)
         assert session.problem is None
@@ -197,7 +197,7 @@ def test_a_still_keeps_a_locked_balance(tmp_path):
         with viewer:
             session.pause(True)
             wait_for(lambda: shown and shown[-1][1])
-            session.feed.frame = warm = isp.read("sim:320x180,cast=warm")
+            session.player.frame = warm = isp.read("sim:320x180,cast=warm")
             session.pause(True)
             wait_for(lambda: shown[-1][0].scene.frame is warm)
             session.take_still(viewer.runner)

@@ -5,9 +5,9 @@ import pytest
 import rawpy
 
 import isp
-from isp.cfa import mosaic_of
 from isp.color import colorchecker
-from isp.io.dng.writer import write_dng
+from isp.formats.cfa import mosaic_of
+from isp.io.stills.dng.writer import write_dng
 from isp.sim import scene
 from isp.sim.camera import SimulatedCamera
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import isp
-from isp.cfa import mosaic_of
 from isp.color.transfer import TRANSFERS
+from isp.formats.cfa import mosaic_of
 from isp.metrics import cpsnr
 from isp.testing import check_stage
 from tests.pictures import noise, through

@@ -1,6 +1,6 @@
 import pytest
 
-from isp.registry import built_in_names, find_stage
+from isp.config.registry import built_in_names, find_stage
 from isp.testing import check_stage
 
 # With their defaults, these have nothing to do.

@@ -4,7 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import isp
 from isp import lab
-from isp.errors import FormatError
+from isp.base.errors import FormatError
 from isp.testing import check_stage
 
 

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image, ImageOps
 
 import isp
-from isp.cfa import mosaic_of
+from isp.formats.cfa import mosaic_of
 from tests.engine.toys import shift, shifted
 from tests.pictures import noise, through
 

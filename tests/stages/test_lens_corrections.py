@@ -4,12 +4,12 @@ import pytest
 from scipy import ndimage
 
 import isp
-from isp.errors import IspWarning, PipelineError
-from isp.metadata import Warp
+from isp.base.errors import IspWarning, PipelineError
+from isp.formats.metadata import Warp
 from isp.testing import check_stage
 from tests.io.dng_files import dng, gain_map_opcode, opcode_list, vignette_opcode, warp_opcode
 
-pytestmark = pytest.mark.filterwarnings("error::isp.errors.IspWarning")
+pytestmark = pytest.mark.filterwarnings("error::isp.base.errors.IspWarning")
 
 HEIGHT, WIDTH = 70, 101
 ROWS, COLUMNS = np.mgrid[:HEIGHT, :WIDTH]

@@ -3,7 +3,7 @@ import pytest
 
 import isp
 from isp import lab
-from isp.cfa import BAYER, Pattern
+from isp.formats.cfa import BAYER, Pattern
 from tests.pictures import noise, through
 
 # Figure 2 of Malvar, He and Cutler, in eighths.

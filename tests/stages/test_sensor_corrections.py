@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import isp
+from isp.calibration.average import Average
 from isp.calibration.dark import measure_dark
 from isp.calibration.masters import master_dark, master_flat
-from isp.calibration.stack import Stack
-from isp.io.dng.writer import write_dng
-from isp.metadata import GainMap
+from isp.formats.metadata import GainMap
+from isp.io.stills.dng.writer import write_dng
 from isp.sim.camera import SimulatedCamera
 from isp.testing import check_stage
 
@@ -196,7 +196,7 @@ def test_master_frames_remove_stripes_and_dust_before_a_crop(tmp_path, cfa, shap
     def shot(light):
         return mosaic((offsets + light * response).astype(np.float32), cfa, white=4095, black=64)
 
-    darks, flats = Stack.of([shot(0)]), Stack.of([shot(3000)])
+    darks, flats = Average.of([shot(0)]), Average.of([shot(3000)])
     profile, _ = measure_dark(darks, darks.profile(None))
     dark = {"dark_frame": save(tmp_path / "dark.npz", master_dark(darks, profile))}
     assert np.abs(run(shot(0), dark)).max() < 1e-6

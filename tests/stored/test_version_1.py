@@ -9,7 +9,7 @@ import pytest
 
 import isp
 from isp.batch.state import read_records
-from isp.camera_profile import read_profile
+from isp.profiles.camera_profile import read_profile
 
 HERE = Path(__file__).parent
 

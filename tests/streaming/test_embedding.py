@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import isp
+from isp.calibration.average import Average
 from isp.calibration.dark import measure_dark
 from isp.calibration.masters import master_flat
-from isp.calibration.stack import Stack
 from tests.io.clips import joined, load
 
 
@@ -28,9 +28,9 @@ def test_a_new_size_is_planned_again_and_starts_afresh():
 def test_a_flat_field_stays_in_sensor_coordinates_when_the_view_is_flipped_or_cropped(tmp_path):
     response = np.tile(np.linspace(0.6, 1, 64, dtype=np.float32), (48, 1))
     dark, frame = (isp.Frame.from_array(level * response, cfa="RGGB") for level in (0, 0.5))
-    profile, _ = measure_dark(Stack.of([dark]), Stack.of([dark]).profile(None))
+    profile, _ = measure_dark(Average.of([dark]), Average.of([dark]).profile(None))
     with (tmp_path / "flat.npz").open("wb") as file:
-        master_flat(Stack.of([frame]), profile).save(file)
+        master_flat(Average.of([frame]), profile).save(file)
     pipeline = isp.Pipeline([{"flat_field": {"file": tmp_path / "flat.npz"}}, "crop", "orient"])
     even = np.asarray(pipeline.process(frame))
     assert even.std() < 0.01 * even.mean()

@@ -6,7 +6,7 @@ import time
 import pytest
 
 import isp
-from isp.errors import InputError
+from isp.base.errors import InputError
 from isp.io.source import Source
 from isp.streaming import pictures
 from isp.streaming.channel import Channel

@@ -17,9 +17,9 @@ import numpy as np
 from PIL import Image
 
 import isp
-from isp.cfa import Pattern
 from isp.color.transfer import TRANSFERS
-from isp.io.dng.writer import write_dng
+from isp.formats.cfa import Pattern
+from isp.io.stills.dng.writer import write_dng
 
 THREADS = 2
 FULL_HD, ULTRA_HD, PHOTOGRAPH = (1080, 1920), (2160, 3840), (4000, 6000)

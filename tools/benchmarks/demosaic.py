@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import isp
-from isp.cfa import Pattern
+from isp.formats.cfa import Pattern
 from isp.stages.demosaic import find_method, method_names
 from tools.benchmarks._harness import (
     FULL_HD,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import isp
-from isp.cfa import mosaic_of
 from isp.color.transfer import TRANSFERS
+from isp.formats.cfa import mosaic_of
 from tools.benchmarks._harness import THREADS, Result, data_folder, race, row
 
 # Variance: slope times level, plus offset.

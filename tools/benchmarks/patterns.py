@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import isp
-from isp.io.dng.writer import write_dng
+from isp.io.stills.dng.writer import write_dng
 from tools.benchmarks._harness import (
     PHOTOGRAPH,
     THREADS,

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
-from isp.stages._network.layout import Layout
+from isp.stages._shared.network.layout import Layout
 
 from .pictures import Picture
 

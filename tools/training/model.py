@@ -1,10 +1,10 @@
-"""The network in PyTorch. stages/_network/ computes the same thing in Numba."""
+"""The network in PyTorch. stages/_shared/network/ computes the same thing in Numba."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from isp.stages._network.layout import Layout
+from isp.stages._shared.network.layout import Layout
 
 DARK = 1e-4  # keeps the hue of black defined
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from isp.errors import UsageError
+from isp.base.errors import UsageError
 
 Picture = NDArray[np.uint8]
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp")

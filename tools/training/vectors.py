@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from isp.stages._network import weights_file
-from isp.stages._network.network import SHIPPED
+from isp.stages._shared.network import weights_file
+from isp.stages._shared.network.network import SHIPPED
 from tools.train import resume
 from tools.training.model import Network
 

@@ -6,7 +6,7 @@ from PIL import Image
 
 import isp
 from isp import lab
-from isp.cfa import NAMED, Pattern, mosaic_of
+from isp.formats.cfa import NAMED, Pattern, mosaic_of
 from isp.testing import check_stage
 
 METHODS = ["lukac", "generic"]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import isp
-from isp.cfa import BAYER, Pattern, mosaic_of
-from isp.errors import FormatError, PipelineError
+from isp.base.errors import FormatError, PipelineError
+from isp.formats.cfa import BAYER, Pattern, mosaic_of
 from isp.stages.demosaic import default_method, demosaic, find_method, method_names
 from isp.testing import check_stage
 from tests.pictures import noise

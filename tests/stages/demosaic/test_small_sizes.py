@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import isp
-from isp.cfa import BAYER, Pattern
-from isp.errors import FormatError
-from isp.region import Region
+from isp.base.errors import FormatError
+from isp.base.region import Region
+from isp.formats.cfa import BAYER, Pattern
 from isp.testing import check_stage
 
 NINES = "/".join(["RRRGGG"] * 3 + ["GGGBBB"] * 3)

@@ -6,7 +6,7 @@ from PIL import Image
 
 import isp
 from isp import lab
-from isp.cfa import mosaic_of
+from isp.formats.cfa import mosaic_of
 from isp.stages.demosaic import dubois
 from isp.testing import check_stage
 from tools.design_dubois import design

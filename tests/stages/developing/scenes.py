@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import isp
-from isp.cfa import mosaic_of
+from isp.formats.cfa import mosaic_of
 
 with warnings.catch_warnings(action="ignore"):  # it misses matplotlib
     import colour as colour

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import isp
+from isp.base.errors import InputError
 from isp.color.cube import parse_cube
-from isp.errors import InputError
 from isp.testing import check_stage
 from tests.stages.developing.scenes import colour, developed, flat, shot
 

@@ -7,7 +7,7 @@ import rawpy
 
 import isp
 from isp.color.transfer import TRANSFERS
-from isp.io.dng.writer import write_dng
+from isp.io.stills.dng.writer import write_dng
 from isp.testing import check_stage
 from tests.stages.developing.scenes import (
     MATRIX,

@@ -5,10 +5,10 @@ import pytest
 
 import isp
 from isp import lab
-from isp.cfa import Pattern, mosaic_of
-from isp.stages._network.enlarge import doubled
-from isp.stages._network.network import SHIPPED
-from isp.steps import View
+from isp.contract.steps import View
+from isp.formats.cfa import Pattern, mosaic_of
+from isp.stages._shared.network.enlarge import doubled
+from isp.stages._shared.network.network import SHIPPED
 from isp.testing import check_stage
 
 PATTERNS = {"bayer": "RGGB", "xtrans": "xtrans", "quad_bayer": "quad_bayer"}
@@ -33,7 +33,7 @@ def middle(picture, side):
 @pytest.fixture
 def twice(monkeypatch):
     """The network as a stage, with no step back onto the input."""
-    monkeypatch.setattr("isp.declaration.PLUGINS", {})
+    monkeypatch.setattr("isp.contract.declaration.PLUGINS", {})
 
     @isp.stage
     def twice(source: isp.Format, *, camera: str = "box"):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import isp
-from isp.cfa import NAMED, Pattern
-from isp.stages._network import weights_file
-from isp.stages._network.layout import Layout
-from isp.stages._network.network import SHIPPED
+from isp.formats.cfa import NAMED, Pattern
+from isp.stages._shared.network import weights_file
+from isp.stages._shared.network.layout import Layout
+from isp.stages._shared.network.network import SHIPPED
 
 BAYER = SHIPPED / "bayer.npz"
 

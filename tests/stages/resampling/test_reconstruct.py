@@ -7,7 +7,7 @@ import pytest
 
 import isp
 from isp import lab
-from isp.errors import FormatError, PipelineError
+from isp.base.errors import FormatError, PipelineError
 from isp.testing import check_stage
 from tests.pictures import noise
 from tests.stages.resampling.running import awkward_frames, nv12, run

@@ -8,10 +8,10 @@ from PIL import Image
 
 import isp
 from isp import lab
+from isp.base.errors import FormatError, PipelineError
 from isp.color.transfer import TRANSFERS
-from isp.errors import FormatError, PipelineError
+from isp.contract.steps import format_of
 from isp.stages.resize import resize as stage
-from isp.steps import format_of
 from isp.testing import check_stage
 from tests.pictures import noise
 from tests.stages.resampling.running import awkward_frames, grey, nv12, run
@@ -75,7 +75,7 @@ def test_cubics_at_quarter_distances(method, weights):
 
 
 def test_papoulis_has_the_published_values():
-    from isp.stages.resize._kernels import _papoulis
+    from isp.stages._shared.resampling.kernels import _papoulis
 
     distances = np.array([0, 0.25, 0.5, 1, 1.5, 2, 2.5])
     expected = [1, 0.949751, 0.616457, 0, -0.165296, 0, 0.077310]

@@ -1,0 +1,1 @@
+"""What a stage declares, and the steps that it returns."""

@@ -1,0 +1,71 @@
+"""The `@stage` decorator: a function's signature is the stage's only declaration."""
+
+import inspect
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Annotated, Any, Generic, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+
+from isp.base.errors import PipelineError
+from isp.contract.parameters import REQUIRED, Param, Parameter
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+
+BUILT_IN_PACKAGE = "isp.stages"
+PLUGINS: dict[str, "Stage[..., Any]"] = {}
+"""Stages declared outside this package, by name."""
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class Stage(Generic[_Arguments, _Result]):
+    """A function from formats and parameters to a step. Other stages may call it as it is."""
+
+    def __init__(self, function: Callable[_Arguments, _Result]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.name = function.__name__
+        self.summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        self.built_in = function.__module__.startswith(f"{BUILT_IN_PACKAGE}.")
+        self.inputs: list[str] = []
+        self.takes_more_inputs = False
+        self.metadata: str | None = None  # the name of the parameter that wants it
+        self.parameters: dict[str, Parameter] = {}
+        hints = get_type_hints(function, include_extras=True)
+        for declared in inspect.signature(function).parameters.values():
+            self._declare(declared, hints.get(declared.name))
+        if not self.inputs and not self.takes_more_inputs:
+            raise PipelineError(f"stage {self.name} needs a first parameter annotated isp.Format")
+
+    def _declare(self, declared: inspect.Parameter, hint: Any) -> None:
+        default = REQUIRED if declared.default is declared.empty else declared.default
+        by_position = declared.kind is not declared.KEYWORD_ONLY
+        if hint is Metadata:
+            self.metadata = declared.name
+        elif declared.kind is declared.VAR_POSITIONAL:
+            self.takes_more_inputs = True
+        elif by_position and (hint is Format or (hint is None and default is REQUIRED)):
+            self.inputs.append(declared.name)
+        elif declared.name == "bypass":
+            raise PipelineError(f"stage {self.name}: every stage has the parameter bypass already")
+        else:
+            hint, *notes = get_args(hint) if get_origin(hint) is Annotated else (hint,)
+            about = next((note for note in notes if isinstance(note, Param)), Param())
+            hint = hint or (Any if default is REQUIRED or default is None else type(default))
+            self.parameters[declared.name] = Parameter(declared.name, hint, default, about)
+
+    def __call__(self, *inputs: _Arguments.args, **values: _Arguments.kwargs) -> _Result:
+        return self.function(*inputs, **values)
+
+    def __repr__(self) -> str:
+        return f"<stage {self.name}>"
+
+
+def stage(function: Callable[_Arguments, _Result]) -> Stage[_Arguments, _Result]:
+    """Make a function a stage that pipelines can name."""
+    if not hasattr(function, "__code__"):
+        raise PipelineError(f"@stage goes above a function, not {function!r}")
+    declared = Stage(function)
+    if not declared.built_in:
+        PLUGINS[declared.name] = declared
+    return declared

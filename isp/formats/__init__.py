@@ -1,0 +1,1 @@
+"""What pixels mean and how they lie in memory, apart from any frame."""

@@ -1,0 +1,1 @@
+"""Pictures in memory, and what callers say of them."""

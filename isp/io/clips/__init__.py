@@ -1,0 +1,1 @@
+"""Files and pipes that hold many frames."""

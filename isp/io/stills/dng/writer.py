@@ -1,0 +1,161 @@
+"""Sensor data to an uncompressed DNG, after Adobe's Digital Negative Specification 1.4."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from isp.base.atomic import atomic
+from isp.base.errors import OutputError
+from isp.color.spaces import D65, SPACES, xyz_of
+from isp.formats.cfa import Pattern
+from isp.formats.format import color_count
+from isp.frames.frame import Frame
+from isp.io.stills.dng.tags import COLOR_FILTER_ARRAY, FILTER_LETTERS, LINEAR_RAW, Tag
+from isp.io.stills.exif.directory import Type, ratio
+from isp.io.stills.sensor_samples import sensor_samples
+
+Entry = tuple[int, int | str, int, Any]  # code, TIFF type, count, value
+
+_D65 = 21
+
+
+def write_dng(path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[Entry] = ()) -> None:
+    """Save a mosaic, linear RGB or monochrome frame with its levels, colour and geometry.
+
+    An extra tag replaces ours of the same code, and drops it if its value is None.
+    """
+    import tifffile
+
+    pixels, black, white = _samples(path, frame)
+    ours = [
+        *_identity(frame),
+        *_levels(frame, black, white),
+        *_geometry(frame),
+        *_color(frame),
+        *(_pattern(frame.format.cfa) if frame.format.cfa else ()),
+    ]
+    tags = {tag[0]: tag[:4] for tag in (*ours, *extra_tags)}
+    written: list[Any] = [(*tag, True) for tag in tags.values() if tag[3] is not None]
+    with atomic(path) as temporary:
+        tifffile.imwrite(
+            temporary,
+            pixels,
+            photometric="minisblack" if pixels.ndim == 2 else LINEAR_RAW,
+            planarconfig="contig" if pixels.ndim == 3 else None,
+            extrasamples=(),
+            byteorder="<",
+            subfiletype=0,
+            software="isp",
+            metadata=None,
+            extratags=written,
+        )
+        if pixels.ndim == 2:  # tifffile refuses to write linear raw data of one channel
+            with tifffile.TiffFile(temporary, mode="r+") as file:
+                meaning = COLOR_FILTER_ARRAY if frame.format.cfa else LINEAR_RAW
+                file.pages.first.tags["PhotometricInterpretation"].overwrite(meaning)
+
+
+def _samples(path: object, frame: Frame) -> tuple[NDArray[np.uint16], NDArray[np.float64], int]:
+    """Sixteen-bit samples, with the black and white levels that go with them."""
+    storage, pixels = frame.format.storage, sensor_samples(frame)
+    if storage is None or pixels is None:
+        raise OutputError(
+            f"{path}: a DNG holds linear sensor data, but this frame is {frame.format}; "
+            "write a TIFF, or use the `linear` pipeline"
+        )
+    black = np.array(frame.metadata.black, float)
+    white = frame.metadata.white or storage.largest
+    if storage.is_float:
+        scale = 65535 / white
+        return np.clip(pixels * scale + 0.5, 0, 65535).astype(np.uint16), black * scale, 65535
+    return pixels.astype(np.uint16, copy=False), black, round(white)
+
+
+def _identity(frame: Frame) -> list[Entry]:
+    make, model = (
+        str(frame.metadata.exif.get(name, default)).encode("ascii", "replace").decode()
+        for name, default in (("Make", "isp"), ("Model", "Camera"))
+    )
+    return [
+        _integers(Tag.DNGVersion, Type.BYTE, (1, 4, 0, 0)),
+        _integers(Tag.DNGBackwardVersion, Type.BYTE, (1, 1, 0, 0)),
+        (Tag.Make, Type.ASCII, 0, make),
+        (Tag.Model, Type.ASCII, 0, model),
+        (Tag.UniqueCameraModel, Type.ASCII, 0, f"{make} {model}"),
+    ]
+
+
+def _pattern(pattern: Pattern) -> list[Entry]:
+    if "E" in pattern.colors:
+        raise OutputError(f"DNG has no code for the emerald filter of pattern {pattern}")
+    codes = [FILTER_LETTERS.index(letter) for letter in "".join(pattern.rows)]
+    return [
+        _integers(Tag.CFARepeatPatternDim, Type.SHORT, pattern.period),
+        _integers(Tag.CFAPattern, Type.BYTE, codes),
+        _integers(Tag.CFAPlaneColor, Type.BYTE, [FILTER_LETTERS.index(c) for c in pattern.colors]),
+    ]
+
+
+def _levels(frame: Frame, black: NDArray[np.float64], white: int) -> list[Entry]:
+    samples = frame.format.channels
+    repeat: Sequence[int] = black.shape
+    if samples > 1:
+        repeat, black = (1, 1), np.broadcast_to(black, (1, samples))
+    tags = [
+        _integers(Tag.BlackLevelRepeatDim, Type.SHORT, repeat),
+        _fractions(Tag.BlackLevel, Type.RATIONAL, black),
+        _integers(Tag.WhiteLevel, Type.LONG, [white] * samples),
+    ]
+    if noise := frame.metadata.noise_profile:
+        tags.append((Tag.NoiseProfile, Type.DOUBLE, np.size(noise), np.ravel(noise).tolist()))
+    if frame.metadata.baseline_exposure:
+        stops = frame.metadata.baseline_exposure
+        tags.append(_fractions(Tag.BaselineExposure, Type.SRATIONAL, stops))
+    return tags
+
+
+def _geometry(frame: Frame) -> list[Entry]:
+    tags = [_integers(Tag.Orientation, Type.SHORT, [frame.format.orientation])]
+    if crop := frame.format.crop:
+        tags.append(_integers(Tag.DefaultCropOrigin, Type.LONG, (crop.left, crop.top)))
+        tags.append(_integers(Tag.DefaultCropSize, Type.LONG, (crop.width, crop.height)))
+    if (aspect := frame.format.pixel_aspect) != 1:
+        tags.append(
+            _fractions(Tag.DefaultScale, Type.RATIONAL, (max(aspect, 1), max(1 / aspect, 1)))
+        )
+    return tags
+
+
+def _color(frame: Frame) -> list[Entry]:
+    """One calibration, which takes the white of sRGB to the as-shot neutral."""
+    if frame.format.model == "grey":
+        return []
+    colors = color_count(frame.format)
+    gains, matrix = frame.metadata.gains, frame.metadata.camera_matrix
+    neutral = 1 / np.array(gains or [1.0] * colors)
+    neutral /= neutral.max()
+    tags = [_fractions(Tag.AsShotNeutral, Type.RATIONAL, neutral)] if gains else []
+    if matrix is None and colors != 3:
+        raise OutputError("a DNG of four colours needs the frame's camera matrix")
+    # The format requires a matrix, so a frame without one is taken as sRGB.
+    camera_to_xyz = SPACES["srgb"].to_xyz @ np.array(matrix or np.eye(3))
+    xyz_to_camera = np.linalg.pinv(camera_to_xyz)
+    if colors == 4:  # the pseudo-inverse alone does not take white to four equal values
+        xyz_to_camera /= (xyz_to_camera @ xyz_of(D65))[:, None]
+    return [
+        *tags,
+        _fractions(Tag.ColorMatrix1, Type.SRATIONAL, neutral[:, None] * xyz_to_camera),
+        _integers(Tag.CalibrationIlluminant1, Type.SHORT, [_D65]),
+    ]
+
+
+def _integers(tag: Tag, kind: Type, values: Sequence[int]) -> Entry:
+    return tag, kind, len(values), tuple(map(int, values))
+
+
+def _fractions(tag: Tag, kind: Type, values: ArrayLike) -> Entry:
+    terms = [term for value in np.ravel(values) for term in ratio(value)]
+    return tag, kind, len(terms) // 2, terms

@@ -1,0 +1,109 @@
+"""JPEG, encoded a strip at a time.
+
+Pillow copies what it encodes, at four bytes a pixel; strips keep that copy small and in cache. They
+share the standard tables, so restart markers join them into the stream that one call would give.
+"""
+
+import io
+import os
+import struct
+import warnings
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from numpy.typing import NDArray
+from PIL import Image, JpegImagePlugin
+
+from isp.base.errors import IspWarning
+from isp.io.stills.exif.directory import serialize
+from isp.io.stills.exif.record import for_jpeg
+from isp.io.stills.exif.xmp import pack_pipeline
+from isp.io.stills.pictures import pillow
+from isp.io.stills.pictures.picture import Decoded, Outgoing, map_strips
+
+FULL_CHROMA_QUALITY = 95  # from here up, halved chroma would be the largest error
+_STRIP_ROWS = 48  # whole blocks, and few enough for a restart interval at the greatest width
+_LARGEST_SEGMENT = 0xFFFF - 2
+_FRAME, _SCAN, _RESTART_INTERVAL, _APP0, _APP1, _APP2 = 0xC0, 0xDA, 0xDD, 0xE0, 0xE1, 0xE2
+_START, _END, _FIRST_RESTART = b"\xff\xd8", b"\xff\xd9", 0xD0
+
+
+def read(file: BinaryIO) -> Decoded:
+    return pillow.read(file, "jpeg")
+
+
+def write(path: Path, picture: Outgoing) -> None:
+    pixels = picture.pixels
+    height, width = pixels.shape[:2]
+    halved = pixels.ndim == 3 and picture.quality < FULL_CHROMA_QUALITY
+    block = 16 if halved else 8
+    interval = -(-width // block) * (_STRIP_ROWS // block)
+    strips = map_strips(
+        lambda rows: _encode(pixels[rows], picture.quality, halved), height, _STRIP_ROWS
+    )
+    with path.open("wb") as file:
+        file.write(_START + _descriptions(picture))
+        for index, (segments, scan) in enumerate(strips):
+            if index:
+                file.write(bytes((0xFF, _FIRST_RESTART + (index - 1) % 8)))
+            else:
+                file.write(_headers(segments, height, interval))
+            file.write(scan)
+        file.write(_END)
+
+
+def _encode(
+    pixels: NDArray[Any], quality: int, halved: bool
+) -> tuple[list[tuple[int, bytes]], memoryview]:
+    """A strip's header segments, and its coded blocks."""
+    format = JpegImagePlugin.JpegImageFile.format
+    with _memory_file() as file:
+        Image.fromarray(pixels).save(file, format, quality=quality, subsampling=2 * halved)
+        file.seek(0)
+        data, position = file.read(), len(_START)
+    segments: list[tuple[int, bytes]] = []
+    while not segments or segments[-1][0] != _SCAN:
+        marker, length = struct.unpack_from(">xBH", data, position)
+        segments.append((marker, data[position + 4 : position + 2 + length]))
+        position += 2 + length
+    return segments, memoryview(data)[position : -len(_END)]
+
+
+def _memory_file() -> BinaryIO:
+    """Pillow lets other threads run only while it encodes to a file that has a descriptor."""
+    try:
+        return open(os.memfd_create("isp-jpeg"), "w+b")
+    except (AttributeError, OSError):
+        return io.BytesIO()
+
+
+def _headers(segments: list[tuple[int, bytes]], height: int, interval: int) -> bytes:
+    """The first strip's headers, made to describe the whole picture."""
+    headers = b""
+    for marker, data in segments:
+        if marker == _FRAME:
+            data = data[:1] + struct.pack(">H", height) + data[3:]
+        elif marker == _SCAN:
+            headers += _segment(_RESTART_INTERVAL, struct.pack(">H", interval))
+        if marker != _APP0:  # Exif takes the place of JFIF
+            headers += _segment(marker, data)
+    return headers
+
+
+def _descriptions(picture: Outgoing) -> bytes:
+    segments = _segment(
+        _APP1, b"Exif\0\0" + serialize(for_jpeg(picture.tags, picture.pixels.shape))
+    )
+    xmp = b"http://ns.adobe.com/xap/1.0/\0" + pack_pipeline(picture.pipeline)
+    if len(xmp) > _LARGEST_SEGMENT:
+        message = "the pipeline is too long for a JPEG to carry (64 KiB), and is left out"
+        warnings.warn(message, IspWarning, stacklevel=2)
+    elif picture.pipeline:
+        segments += _segment(_APP1, xmp)
+    if picture.profile:
+        segments += _segment(_APP2, b"ICC_PROFILE\0\1\1" + picture.profile)
+    return segments
+
+
+def _segment(marker: int, data: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data

@@ -1,0 +1,48 @@
+"""A picture as files hold it, between a `Frame` and the code for each file type."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+from isp.io.stills.exif.directory import Fields
+
+T = TypeVar("T")
+
+_MOST_THREADS = 4
+
+
+@dataclass
+class Decoded:
+    """What a reader found."""
+
+    pixels: NDArray[Any]  # rows and columns, then up to four channels with alpha last
+    profile: bytes = b""  # ICC
+    record: Mapping[str, Any] = field(default_factory=dict)  # Exif, by tag name
+    orientation: int = 1
+    pipeline: str | None = None
+    white: float | None = None
+    primaries: str = "srgb"  # these two hold when there is no profile
+    transfer: str = "srgb"
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """What a writer is to store."""
+
+    pixels: NDArray[Any]  # grey or RGB, in a type that the file can hold
+    profile: bytes
+    record: Mapping[str, Any]  # Exif, by tag name
+    tags: Fields  # the same, packed
+    pipeline: str | None
+    primaries: str
+    quality: int
+
+
+def map_strips(work: Callable[[slice], T], height: int, rows: int) -> Iterator[T]:
+    """Do `work` on each run of rows, on a few threads, and give the results in order."""
+    strips = [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
+    with ThreadPoolExecutor(_MOST_THREADS, "isp-write") as pool:
+        yield from pool.map(work, strips)

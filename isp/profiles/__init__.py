@@ -1,0 +1,1 @@
+"""What is known of one camera: its profile and its master frames."""

@@ -1,0 +1,1 @@
+"""Steps and kernels that several stages use."""

@@ -1,0 +1,17 @@
+"""Work on any picture as linear light, and hand it back as it came."""
+
+from isp.contract.steps import Operand
+from isp.formats.format import Format
+from isp.stages._shared.transfer import encoded, linear
+from isp.stages._shared.yuv import as_rgb, as_yuv
+
+
+def as_light(source: Format) -> Operand:
+    """Linear RGB for YUV; otherwise the same channels, linear."""
+    return linear(as_rgb(source) if source.model == "yuv" else source)
+
+
+def like(source: Format, light: Operand) -> Operand:
+    """`light` with the transfer curve and the colour model of `source`."""
+    picture = encoded(light, source.transfer)
+    return as_yuv(picture, source.matrix) if source.model == "yuv" else picture

@@ -1,0 +1,241 @@
+"""Finding and replacing single bad samples, for any pattern."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isp.base.errors import PipelineError
+from isp.base.region import Region
+from isp.compiler.kernels import Planes, kernel, wide_kernel
+from isp.compiler.vector import LANES, Lanes, any_lane, load, maximum, minimum, select, splat, store
+from isp.contract.steps import Operand, Tiled, format_of
+from isp.formats.format import Format
+
+Offsets = NDArray[np.int32]
+
+_NEIGHBOURS = 8
+_SPREADS = 1.5  # a hot sample exceeds its neighbours by this much of their own spread,
+_HOT_SHARE = 0.3  # plus this much of their level
+_DEAD_SHARE = 0.1  # a dead one has less than this much of their level
+_CLIPPED = 0.9
+_SPILL = 0.05  # a lens spreads at least this share of a point onto the pixels beside it
+_SURE_SPILL = 0.1  # enough to clear a sample by a rough estimate
+
+
+class Sensor(NamedTuple):
+    offsets: Offsets  # for each site, the rows and columns to its nearest samples of one colour
+    height: int
+    width: int
+
+
+# A tile, one of its channels, where it lies, and room to sort in.
+_Picture = tuple[Planes, int, Region, Sensor, NDArray[np.float32]]
+
+
+@cache
+def _nearest_offsets(colors: tuple[tuple[int, ...], ...]) -> Offsets:
+    rows, columns = len(colors), len(colors[0])
+    around = [(y, x) for y in range(-rows, rows + 1) for x in range(-columns, columns + 1)]
+    around.sort(key=lambda offset: offset[0] ** 2 + offset[1] ** 2)
+    offsets = np.empty((rows, columns, _NEIGHBOURS, 2), np.int32)
+    for (row, column), color in np.ndenumerate(np.array(colors)):
+        alike = [
+            o for o in around[1:] if colors[(row + o[0]) % rows][(column + o[1]) % columns] == color
+        ]
+        offsets[row, column] = alike[:_NEIGHBOURS]
+    return offsets
+
+
+def _sensor(format: Format, plain: tuple[tuple[int, ...], ...]) -> Sensor:
+    colors = tuple(map(tuple, format.cfa.channels().tolist())) if format.cfa else plain
+    return Sensor(_nearest_offsets(colors), format.height, format.width)
+
+
+def _ranks(picture: _Picture, y: int, x: int, skipped: int) -> tuple[float, float, float]:
+    """The second lowest, the median and the second highest of a sample's neighbours.
+
+    Those outside the frame do not count, nor those whose bit is set in `skipped`.
+    """
+    source, channel, window, (offsets, height, width), ranked = picture
+    site_y, site_x = y % offsets.shape[0], x % offsets.shape[1]
+    ranked[0] = source[channel, y - window.top, x - window.left]  # in case there are none
+    count = 0
+    for index in range(offsets.shape[2]):
+        row, column = y + offsets[site_y, site_x, index, 0], x + offsets[site_y, site_x, index, 1]
+        inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
+        if inside & (skipped >> index & 1 == 0):
+            value, rank = source[channel, row - window.top, column - window.left], count
+            while rank > 0 and ranked[rank - 1] > value:
+                ranked[rank] = ranked[rank - 1]
+                rank -= 1
+            ranked[rank] = value
+            count += 1
+    last = max(count - 1, 0)
+    second = 1 if last > 1 else 0
+    return ranked[second], (ranked[last // 2] + ranked[count // 2]) / 2, ranked[last - second]
+
+
+def _judged(picture: _Picture, y: int, x: int, threshold: float) -> float:
+    """The sample, or its neighbours' median if no light through a lens could have made it."""
+    source, _, window, sensor, _ = picture
+    value: float = source[0, y - window.top, x - window.left]
+    low, median, high = _ranks(picture, y, x, 0)
+    hot = value - high > threshold + _HOT_SHARE * high + _SPREADS * (high - low)
+    dead = (low > threshold + _SPREADS * (high - low) / 2) & (value < _DEAD_SHARE * low)
+    if not hot | dead:
+        return value
+    # The spill is how far the touching samples stand above their own colours. One that is
+    # clipped may be stuck too, and is left out. Two could hide a glint.
+    spill, witnesses, clipped = 0.0, 0, 0
+    for row, column in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+        if (row >= 0) & (row < sensor.height) & (column >= 0) & (column < sensor.width):
+            touching = source[0, row - window.top, column - window.left]
+            if touching > _CLIPPED:
+                clipped += 1
+            else:
+                spill += touching - _ranks(picture, row, column, 0)[1]
+                witnesses += 1
+    return median if (clipped < 2) & (spill / (value - median) < _SPILL * witnesses) else value
+
+
+def _middle_two(source: Planes, y: int, x: int, rows: int, columns: int) -> tuple[Lanes, Lanes]:
+    """The second lowest and the second highest of the four nearest samples of the same site."""
+    up, down = load(source, 0, y - rows, x), load(source, 0, y + rows, x)
+    before, after = load(source, 0, y, x - columns), load(source, 0, y, x + columns)
+    first = maximum(minimum(up, down), minimum(before, after))
+    second = minimum(maximum(up, down), maximum(before, after))
+    return minimum(first, second), maximum(first, second)
+
+
+def _inner_range(source: Planes, y: int, x: int, rows: int, columns: int) -> tuple[Lanes, Lanes]:
+    """The second lowest and the second highest of the eight nearest samples of the same site."""
+    first, second = load(source, 0, y, x - columns), load(source, 0, y, x + columns)
+    lowest = high = minimum(first, second)
+    highest = low = maximum(first, second)
+    for row in (y - rows, y + rows):
+        for across in range(3):
+            near = load(source, 0, row, x + (across - 1) * columns)
+            low, lowest = minimum(low, maximum(lowest, near)), minimum(lowest, near)
+            high, highest = maximum(high, minimum(highest, near)), maximum(highest, near)
+    return low, high
+
+
+def _rough_spill(source: Planes, y: int, x: int, rows: int, columns: int) -> Lanes:
+    """As in `_judged`, summed over the four touching samples, from four neighbours each."""
+    spill = splat(0)
+    for row, column in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+        touching = load(source, 0, row, column)
+        low, high = _middle_two(source, row, column, rows, columns)
+        spill += select(touching > _CLIPPED, 0.0, touching - (low + high) * 0.5)
+    return spill
+
+
+@wide_kernel
+def _mend_outliers(
+    out: Planes,
+    source: Planes,
+    place: Region,
+    window: Region,
+    ranked: NDArray[np.float32],
+    sensor: Sensor,
+    threshold: float,
+) -> None:
+    """Tests on samples of the same site, in vectors, clear nearly all; the rest are judged."""
+    picture = source, 0, window, sensor, ranked
+    rows, columns = sensor.offsets.shape[0], sensor.offsets.shape[1]
+    top, left = place.top - window.top, place.left - window.left
+    for y in range(out.shape[1]):
+        # Near a corner the halo repeats a sample twice, and it would clear itself.
+        near_border = (place.top + y < rows) | (place.top + y >= sensor.height - rows)
+        bar = -np.inf if near_border else threshold
+        for x in range(0, out.shape[2], LANES):
+            value = load(source, 0, top + y, left + x)
+            store(out, 0, y, x, value)
+            low, high = _inner_range(source, top + y, left + x, rows, columns)
+            spread = (high - low) * _SPREADS
+            hot = value - high * (1 + _HOT_SHARE) - spread
+            suspicion = select(value < low * _DEAD_SHARE, low - spread * 0.5, hot)
+            if not any_lane(suspicion > bar):
+                continue
+            # Most suspects are fine detail, which shows in the samples that touch them too.
+            spill = _rough_spill(source, top + y, left + x, rows, columns)
+            share = spill / (value - (low + high) * 0.5)
+            suspicion = select(share > 4 * _SURE_SPILL, -1.0, suspicion)
+            if any_lane(suspicion > bar):
+                for lane in range(min(LANES, out.shape[2] - x)):
+                    row, column = place.top + y, place.left + x + lane
+                    if (suspicion[lane] > bar) & (row < sensor.height) & (column < sensor.width):
+                        out[0, y, x + lane] = _judged(picture, row, column, threshold)
+
+
+def without_outliers(source: Operand, threshold: float) -> Tiled:
+    format = format_of(source)
+    # A monochrome sensor is judged as four colours, so that touching pixels stay witnesses.
+    sensor = _sensor(format, ((0, 1), (2, 3)))
+    reach = np.maximum(np.abs(sensor.offsets).max(axis=(0, 1, 2)), sensor.offsets.shape[:2]) + 1
+    halo = int(reach[0]), int(reach[1])
+    return Tiled(
+        format,
+        _mend_outliers,
+        args=(sensor, threshold),
+        workspace=_NEIGHBOURS,
+        halo=halo,
+        inputs=(source,),
+    )
+
+
+@kernel
+def _mend_listed(
+    out: Planes,
+    source: Planes,
+    place: Region,
+    window: Region,
+    ranked: NDArray[np.float32],
+    sensor: Sensor,
+    row_starts: Offsets,
+    listed: Offsets,
+) -> None:
+    top, left = place.top - window.top, place.left - window.left
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                store(out, channel, y, x, load(source, channel, top + y, left + x))
+            row = min(place.top + y, sensor.height)
+            for index in range(row_starts[row], row_starts[row + 1]):
+                column, skipped = listed[index, 0], listed[index, 1]
+                if place.left <= column < place.left + out.shape[2]:
+                    picture = source, channel, window, sensor, ranked
+                    out[channel, y, column - place.left] = _ranks(picture, row, column, skipped)[1]
+
+
+def without_listed(source: Operand, pixels: Sequence[Sequence[int]]) -> Operand:
+    """Replace each (x, y) by the median of its neighbours that are not listed themselves."""
+    if not len(pixels):
+        return source
+    format = format_of(source)
+    for x, y in pixels:
+        if not (0 <= x < format.width and 0 <= y < format.height):
+            raise PipelineError(
+                f"the pixel [{x}, {y}] lies outside the {format.width}x{format.height} frame"
+            )
+    sensor = _sensor(format, ((0,),))
+    sites = np.unique(np.array(pixels) @ (1, format.width))
+    rows, columns = np.divmod(sites, format.width)
+    offsets = sensor.offsets[rows % sensor.offsets.shape[0], columns % sensor.offsets.shape[1]]
+    skipped = np.isin(sites[:, None] + offsets @ (format.width, 1), sites) @ 2 ** np.arange(
+        _NEIGHBOURS
+    )
+    row_starts = np.searchsorted(rows, np.arange(format.height + 2)).astype(np.int32)
+    listed = np.column_stack([columns, skipped]).astype(np.int32)
+    halo = int(np.abs(sensor.offsets).max())
+    return Tiled(
+        format,
+        _mend_listed,
+        args=(sensor, row_starts, listed),
+        workspace=_NEIGHBOURS,
+        halo=halo,
+        inputs=(source,),
+    )

@@ -1,0 +1,1 @@
+"""The separable filtering behind `resize` and `reconstruct`."""
