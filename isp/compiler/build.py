@@ -1,8 +1,9 @@
 """Compile a kernel with Numba, and wrap it in an entry point of one fixed C signature."""
 
+import inspect
 import re
-from functools import cache
-from types import CellType, FunctionType
+from functools import cache, partial
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -13,34 +14,35 @@ from numba.core import errors
 from numba.core.registry import CPUDispatcher
 
 from isp.base.errors import PipelineError
-from isp.compiler import lowering, memory, stored_bytes  # noqa: F401 (they define the primitives)
+from isp.compiler import assumptions, lowering, memory, stored_bytes  # noqa: F401 (primitives)
 from isp.compiler.arguments import Kind
-from isp.compiler.fingerprint import is_helper, names_in
-from isp.compiler.machine import ObjectCode, target_machine
+from isp.compiler.fingerprint import from_library, is_helper, names_in
+from isp.compiler.machine import target_machine
 from isp.compiler.numba_types import INT32, INT64, Rows, kernel_lanes
+from isp.compiler.store import ObjectCode
 from isp.compiler.vector import LANES, LoadBytes, StoreBytes
-
-_STATUS_NONE = -2  # Numba's status for a function that returned None
 
 
 def build(
     function: FunctionType,
+    symbol: str,
     geometry: tuple[Kind, ...],
     arguments: tuple[Kind, ...],
     checked: bool,
     lanes: int,
-    symbol: str,
 ) -> tuple[ObjectCode, bool]:
     """The code of `int64 symbol(int64 *geometry, int64 *arguments)`, and whether it can be kept.
 
     The entry point returns 0, or the address of Numba's record of an exception.
     """
     signature = tuple(_numba_type(kind) for kind in geometry + arguments)
+    _check_count(function, len(geometry), len(arguments))
     kernel_lanes.set(lanes)
     compiled = _compile(function, signature, checked)
     context = compiled.target_context
     split = len(context.get_arg_packer(signature[: len(geometry)]).argument_types)
     prototype = context.call_conv.get_function_type(compiled.signature.return_type, signature)
+    assumptions.check_prototype(prototype, geometry + arguments)
     module = llvm.parse_assembly(compiled.library.get_llvm_str())
     entry = _entry_point(symbol, compiled.fndesc.llvm_func_name, prototype, split)
     entry.triple, entry.data_layout = module.triple, module.data_layout
@@ -57,7 +59,24 @@ def build(
     values = (*module.functions, *module.global_variables)
     foreign = {each.name for each in values if each.is_declaration and each.name[:5] != "llvm."}
     code = ObjectCode(machine.emit_object(module), needs_numba=bool(foreign))
-    return code, not compiled.library.has_dynamic_globals
+    if compiled.library.has_dynamic_globals or not assumptions.settings_are_usual():
+        return code, False
+    return code, _is_ours(function) or not assumptions.libraries_are_extended()
+
+
+def _is_ours(function: FunctionType) -> bool:
+    return str(function.__module__).startswith("isp.")
+
+
+def _check_count(function: FunctionType, from_engine: int, from_args: int) -> None:
+    parameters = inspect.signature(function).parameters
+    takes_any = function.__code__.co_flags & inspect.CO_VARARGS
+    if not takes_any and len(parameters) != from_engine + from_args:
+        raise PipelineError(
+            f"kernel {function.__name__}({', '.join(parameters)}) takes {len(parameters)} "
+            f"arguments, but gets {from_engine + from_args}: {from_engine} for `out`, its inputs, "
+            f"regions and workspace, and {from_args} from `args`"
+        )
 
 
 def _compile(function: FunctionType, signature: tuple[Any, ...], checked: bool) -> Any:
@@ -65,7 +84,7 @@ def _compile(function: FunctionType, signature: tuple[Any, ...], checked: bool) 
 
     A plugin's may call functions of its own that Numba compiles, which would inherit that choice.
     """
-    for allocates in (False, True) if str(function.__module__).startswith("isp.") else (True,):
+    for allocates in (False, True) if _is_ours(function) else (True,):
         dispatcher = _dispatcher(function, checked, allocates, kernel_lanes.get())
         try:
             dispatcher.compile(signature)
@@ -97,8 +116,16 @@ class _Dispatcher(CPUDispatcher):
 @cache
 def _dispatcher(function: FunctionType, checked: bool, allocates: bool, lanes: int) -> Any:
     """A copy of the function in which the plain functions that it calls are compiled too."""
+    names = set(names_in(function.__code__))
+    modules: dict[ModuleType, ModuleType] = {}
 
     def compiled(value: Any) -> Any:
+        if isinstance(value, ModuleType) and not from_library(value.__name__):
+            if value not in modules:
+                modules[value] = stand_in = ModuleType(value.__name__)
+                for name in filter(partial(hasattr, value), names):
+                    setattr(stand_in, name, compiled(getattr(value, name)))
+            return modules[value]
         if isinstance(value, LoadBytes):
             return stored_bytes.load_bytes(value)
         if isinstance(value, StoreBytes):
@@ -106,15 +133,15 @@ def _dispatcher(function: FunctionType, checked: bool, allocates: bool, lanes: i
         return _dispatcher(value, checked, allocates, lanes) if is_helper(value) else value
 
     # These need Numba's Python-side environment, and would hang for want of it.
-    if names := {"print", "objmode"} & set(names_in(function.__code__)):
+    if refused := {"print", "objmode"} & names:
         raise PipelineError(
-            f"{function.__name__} calls back into Python, through `{min(names)}`; "
+            f"{function.__name__} calls back into Python, through `{min(refused)}`; "
             "without @kernel it runs as plain NumPy, where it may"
         )
     scope = dict(function.__globals__)
     if scope.get("LANES") == LANES:
         scope["LANES"] = lanes
-    for name in scope.keys() & set(names_in(function.__code__)):
+    for name in scope.keys() & names:
         scope[name] = compiled(scope[name])
     cells = tuple(CellType(compiled(cell.cell_contents)) for cell in function.__closure__ or ())
     copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
@@ -158,7 +185,7 @@ def _entry_point(symbol: str, kernel_name: str, prototype: Any, split: int) -> A
     )
     succeeded = builder.or_(
         builder.icmp_signed("==", status, INT32(0)),
-        builder.icmp_signed("==", status, INT32(_STATUS_NONE)),
+        builder.icmp_signed("==", status, INT32(assumptions.STATUS_NONE)),
     )
     failure = builder.ptrtoint(builder.load(exception), INT64)
     builder.ret(builder.select(succeeded, INT64(0), failure))

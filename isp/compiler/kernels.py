@@ -5,13 +5,17 @@ import logging
 import os
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, wraps
 from types import FunctionType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.compiler import store
 from isp.compiler.arguments import Kind
 from isp.compiler.fingerprint import fingerprint
 from isp.compiler.vector import LANES, WIDE
@@ -21,6 +25,9 @@ Planes: TypeAlias = NDArray[np.float32]
 
 ENTRY_POINT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_forced_lanes: ContextVar[int | None] = ContextVar("forced_lanes", default=None)
 _loaded: dict[str, int] = {}
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a half-finished compilation
@@ -44,28 +51,40 @@ class Kernel:
         self, geometry: tuple[Kind, ...], arguments: tuple[Kind, ...], checked: bool
     ) -> int:
         """The entry point for these types of argument; `checked` turns bounds checks on."""
-        variant = geometry, arguments, checked
+        variant = geometry, arguments, checked, widest_lanes() if self._wide else LANES
         if variant not in self._addresses:
             with _lock:
-                self._addresses[variant] = self._load(*variant)
+                self._addresses[variant] = self._load(variant)
         return self._addresses[variant]
 
-    def _load(self, geometry: tuple[Kind, ...], arguments: tuple[Kind, ...], checked: bool) -> int:
+    def _load(self, variant: tuple[Any, ...]) -> int:
         from isp.compiler import machine
 
-        variant = geometry, arguments, checked, widest_lanes() if self._wide else LANES
-        key = fingerprint(self.function, variant, machine.processor())
+        digest = fingerprint(self.function, variant, machine.processor())
+        key = digest or os.urandom(16).hex()
         if key not in _loaded:
-            code = machine.recall(key)
+            code = store.recall(key)
             if code is None:
                 logging.getLogger(__name__).info("compiling %s", self.__name__)
-                from isp.compiler.build import build
-
-                code, reusable = build(self.function, *variant, f"isp_{key}")
-                if reusable:
-                    machine.remember(key, code)
+                code, reusable = _compile(self.function, variant, f"isp_{key}")
+                if digest and reusable:
+                    store.remember(key, code)
             _loaded[key] = machine.load(code, f"isp_{key}")
         return _loaded[key]
+
+
+def _compile(
+    function: FunctionType, variant: tuple[Any, ...], symbol: str
+) -> tuple[store.ObjectCode, bool]:
+    from isp.compiler import assumptions
+
+    try:
+        assumptions.check_numba()
+        from isp.compiler.build import build
+
+        return build(function, symbol, *variant)
+    except (ImportError, AttributeError) as error:  # something that we lean on has moved
+        raise assumptions.mismatch(error) from error
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -91,7 +110,23 @@ def widest_lanes() -> int:
     """Sixteen with AVX-512, unless it is too old to shuffle bytes; else eight."""
     from isp.compiler.machine import processor
 
-    return WIDE if "+avx512vbmi" in processor()[1] else LANES
+    return _forced_lanes.get() or (WIDE if "+avx512vbmi" in processor()[1] else LANES)
+
+
+@contextmanager
+def forced_lanes(lanes: int) -> Iterator[None]:
+    """For checks: let this thread's new pipelines use a width that the processor may lack."""
+    token = _forced_lanes.set(lanes)
+    try:
+        yield
+    finally:
+        _forced_lanes.reset(token)
+
+
+def cache_for_each_width(function: _Function) -> _Function:
+    """`functools.cache`, for a function whose result depends on `widest_lanes()`."""
+    cached = cache(lambda lanes, *arguments: function(*arguments))
+    return cast(_Function, wraps(function)(lambda *arguments: cached(widest_lanes(), *arguments)))
 
 
 class _Raised(ctypes.Structure):

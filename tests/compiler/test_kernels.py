@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import isp
-from isp.compiler import machine
+from isp.compiler import store
 from isp.compiler.fingerprint import fingerprint
 from tests.pictures import noise, through
 
@@ -33,12 +33,12 @@ def test_the_cache_key_follows_helpers_and_constants():
 
 def test_damaged_code_in_the_cache_is_not_loaded(tmp_path, monkeypatch):
     monkeypatch.setenv("ISP_CACHE_DIR", str(tmp_path))
-    machine.remember("key", machine.ObjectCode(b"code", True))
-    assert machine.recall("key") == (b"code", True)
+    store.remember("key", store.ObjectCode(b"code", True))
+    assert store.recall("key") == (b"code", True)
     (file,) = tmp_path.iterdir()
     for length in (0, 35):
         file.write_bytes(file.read_bytes()[:length])
-        assert machine.recall("key") is None
+        assert store.recall("key") is None
 
 
 def test_a_kernel_may_use_array_expressions_and_numba_functions():
