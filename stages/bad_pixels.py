@@ -10,7 +10,7 @@ from isp.stages._shared.mending import without_listed, without_outliers
 from isp.stages._shared.sensor import require_unmoved
 
 
-@stage
+@stage(role="sensor")
 def bad_pixels(
     source: Format,
     *,

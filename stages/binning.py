@@ -10,7 +10,7 @@ from isp.formats.metadata import Metadata
 from isp.stages.demosaic._shrinking import binned, block_origin
 
 
-@stage
+@stage(role="geometry")
 def binning(source: Format, metadata: Metadata) -> Operand | Amend:
     """Average each block of one colour: quad Bayer becomes a Bayer mosaic of half the size.
 

@@ -10,14 +10,18 @@ from isp.formats.format import Format, shown_area
 from isp.stages._shared.chroma import full_chroma
 
 
-@stage
+@stage(role="geometry")
 def crop(
     source: Format,
     *,
-    left: Annotated[int, Param("The first column.", min=0)] = 0,
-    top: Annotated[int, Param("The first row.", min=0)] = 0,
-    width: Annotated[int | None, Param("By default, to the right edge.", min=1)] = None,
-    height: Annotated[int | None, Param("By default, to the bottom edge.", min=1)] = None,
+    left: Annotated[int, Param("The first column.", min=0, pixels=True)] = 0,
+    top: Annotated[int, Param("The first row.", min=0, pixels=True)] = 0,
+    width: Annotated[
+        int | None, Param("By default, to the right edge.", min=1, pixels=True)
+    ] = None,
+    height: Annotated[
+        int | None, Param("By default, to the bottom edge.", min=1, pixels=True)
+    ] = None,
 ) -> Operand:
     """Keep a rectangle, counted inside the crop that the file itself asks for."""
     shown = shown_area(source)
@@ -30,8 +34,8 @@ def crop(
     splits_chroma = top % source.subsampling[0] or left % source.subsampling[1]
     picture = full_chroma(source) if splits_chroma else source
     pattern = source.cfa and source.cfa.shifted(top, left)
-    moved = source._moved or (height, width) != (source.height, source.width)
+    moved = source.moved or (height, width) != (source.height, source.width)
     result = format_of(picture).replace(
-        width=width, height=height, cfa=pattern, crop=None, _moved=moved
+        width=width, height=height, cfa=pattern, crop=None, moved=moved
     )
     return View(result, picture, offset=(top, left))

@@ -12,7 +12,7 @@ from isp.profiles.master_frame import read_master
 from isp.stages._shared.sensor import corrected_by_pixel, require_unmoved, with_black
 
 
-@stage
+@stage(role="sensor")
 def dark_frame(
     source: Format,
     metadata: Metadata,
@@ -27,5 +27,5 @@ def dark_frame(
     levelled = with_black(source, metadata, master.black, master.white)
     return Amend(
         corrected_by_pixel(levelled, master),
-        {"black": as_rows(master.black), "_dark_subtracted": True},
+        {"black": as_rows(master.black), "dark_subtracted": True},
     )

@@ -52,7 +52,7 @@ def _filter(out: Planes, picture: Planes) -> None:
             store(out, 2, y, x, green + blue_less_green)
 
 
-@stage
+@stage(role="detail")
 def false_color(
     source: Format,
     *,

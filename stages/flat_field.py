@@ -13,7 +13,7 @@ from isp.profiles.master_frame import read_master
 from isp.stages._shared.sensor import corrected_by_pixel, require_unmoved
 
 
-@stage
+@stage(role="sensor")
 def flat_field(
     source: Format,
     metadata: Metadata,
@@ -24,10 +24,10 @@ def flat_field(
     if file is None:
         return source
     require_unmoved(source)
-    if metadata._shading_corrected:
+    if metadata.shading_corrected:
         raise PipelineError(
             "an earlier node has undone the shading already; set profile.shading=false, "
             "and keep lens_shading after this node"
         )
     flattened = corrected_by_pixel(source, read_master(file, "flat", source))
-    return Amend(flattened, {"_gain_maps": (), "_shading_corrected": True})
+    return Amend(flattened, {"gain_maps": (), "shading_corrected": True})

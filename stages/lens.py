@@ -141,7 +141,7 @@ def _number(value: object) -> float:
     return float(value) if isinstance(value, int | float) and value > 0 else 0.0
 
 
-@stage
+@stage(role="geometry")
 def lens(
     source: Format,
     metadata: Metadata,
@@ -170,10 +170,10 @@ def lens(
         focal_length or _number(exif.get("FocalLength")),
         f_number or _number(exif.get("FNumber")),
     )
-    moves = metadata._warp is None
+    moves = metadata.warp is None
     # Gains mean nothing on a curve, and a camera's JPEG has usually had them already.
     shades = source.transfer == "linear" and shot.f_number > 0
-    shades = shades and not (metadata._gain_maps or metadata._shading_corrected)
+    shades = shades and not (metadata.gain_maps or metadata.shading_corrected)
     try:
         with _database_lock:
             field = _field(

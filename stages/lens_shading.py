@@ -16,7 +16,7 @@ from isp.stages._shared.sensor import require_unmoved
 _RADIAL_POINTS = 65
 
 
-@stage
+@stage(role="sensor")
 def lens_shading(
     source: Format,
     metadata: Metadata,
@@ -31,7 +31,7 @@ def lens_shading(
     """Brighten what the lens darkens, by the file's gain maps (DNG) or by a radial curve."""
     maps = [
         dataclasses.replace(each, samples=(each.gains ** np.float32(strength)).tobytes())
-        for each in (metadata._gain_maps if strength else ())
+        for each in (metadata.gain_maps if strength else ())
     ]
     if corners:
         source.require(model=("mosaic", "grey", "rgb"), transfer="linear")
@@ -42,4 +42,4 @@ def lens_shading(
     if not maps:
         return source
     require_unmoved(source)
-    return Amend(with_gain_maps(source, maps), {"_gain_maps": (), "_shading_corrected": True})
+    return Amend(with_gain_maps(source, maps), {"gain_maps": (), "shading_corrected": True})

@@ -23,7 +23,7 @@ _MOVES = {
 }
 
 
-@stage
+@stage(role="geometry")
 def orient(
     source: Format,
     *,
@@ -44,7 +44,7 @@ def orient(
         width=width,
         height=height,
         orientation=1,
-        _moved=True,
+        moved=True,
         cfa=source.cfa and turn.pattern(source.cfa),
         crop=source.crop and turn.forward(source.crop),
         pixel_aspect=1 / source.pixel_aspect if transposed else source.pixel_aspect,

@@ -16,7 +16,7 @@ from isp.stages._shared.mending import without_listed
 from isp.stages._shared.sensor import require_unmoved, stored_white, with_black
 
 
-@stage
+@stage(role="sensor")
 def profile(
     source: Format,
     metadata: Metadata,
@@ -37,19 +37,19 @@ def profile(
         raise InputError(f"{file} {problem}")
     picture: Operand = source
     changes: dict[str, Any] = {}
-    if camera.black and not metadata._dark_subtracted:
+    if camera.black and not metadata.dark_subtracted:
         picture = with_black(picture, metadata, camera.black, camera.white)
         changes["black"] = camera.black
     picture = without_listed(picture, camera.hot_pixels + camera.dead_pixels)
-    if camera.shading and shading and not metadata._shading_corrected:
+    if camera.shading and shading and not metadata.shading_corrected:
         picture = with_gain_maps(picture, [corner_to_corner(source, camera.shading)])
-        changes |= {"_gain_maps": (), "_shading_corrected": True}
+        changes |= {"gain_maps": (), "shading_corrected": True}
     if camera.gains and (gains or metadata.gains is None):
         changes["gains"] = camera.gains
     if camera.matrix:
         picture = View(source.replace(primaries="camera"), picture)
         changes["camera_matrix"] = camera.matrix
-        changes["_calibration"] = camera.gains and from_camera_matrix(camera.matrix, camera.gains)
+        changes["calibration"] = camera.gains and from_camera_matrix(camera.matrix, camera.gains)
     if camera.noise:
         changes["noise_profile"] = camera.noise
     return Amend(picture, changes)

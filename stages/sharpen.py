@@ -58,7 +58,7 @@ def _sharpen(
                 store(out, channel, y, x, value + gained)
 
 
-@stage
+@stage(role="detail")
 def sharpen(
     source: Format,
     *,

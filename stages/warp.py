@@ -38,16 +38,16 @@ def _field(format: Format, model: Warp) -> Field:
     return field
 
 
-@stage
+@stage(role="geometry")
 def warp(source: Format, metadata: Metadata) -> Operand:
     """Straighten lines and align colours as a DNG asks, by its WarpRectilinear opcode.
 
     Put it after `demosaic`, and before `color` and `crop`.
     """
-    if metadata._warp is None:
+    if metadata.warp is None:
         return source
     source.require(model=("rgb", "grey"))
-    field = _field(source, metadata._warp)
+    field = _field(source, metadata.warp)
     if not is_usable(source, field):
         message = f"{metadata.name}: skipped a WarpRectilinear that no lens could need"
         warnings.warn(message, IspWarning, stacklevel=2)

@@ -83,9 +83,9 @@ def _frame_facts(frame: "Frame") -> dict[str, Any]:
     format, metadata = frame.format, frame.metadata
     assert format.storage is not None
     kelvin, tint = None, None
-    if metadata._calibration and metadata.gains:
-        kelvin, tint = map(round, light_for(metadata._calibration, metadata.gains))
-    corrections = {"gain_map": metadata._gain_maps, "warp": metadata._warp}
+    if metadata.calibration and metadata.gains:
+        kelvin, tint = map(round, light_for(metadata.calibration, metadata.gains))
+    corrections = {"gain_map": metadata.gain_maps, "warp": metadata.warp}
     return {
         **_shot_facts(dict(metadata.exif)),
         "width": format.width,

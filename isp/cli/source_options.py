@@ -29,12 +29,20 @@ def _numbers(text: str) -> list[float]:
     return numbers
 
 
-def _rate(text: str) -> float:
+def _noise(text: str) -> tuple[float, float]:
+    try:
+        slope, offset = map(float, text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a slope and an offset, as 5e-4,2e-6.") from None
+    return slope, offset
+
+
+def _ratio(text: str) -> float:
     frames, seconds = [*re.split("[/:]", text, maxsplit=1), "1"][:2]
     try:
         return float(frames) / float(seconds)
     except (ValueError, ZeroDivisionError):
-        raise click.BadParameter(f"{text!r} is not a rate such as 29.97 or 30000/1001.") from None
+        raise click.BadParameter(f"{text!r} is not a number such as 29.97 or 1/250.") from None
 
 
 # Each flag's reader, what stands for its value in the help, and the help.
@@ -53,7 +61,10 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "matrix": (str, "NAME", "The input's YUV matrix: bt601, bt709 or bt2020."),
     "range": (str, "limited|full", "The input's YUV range."),
     "siting": (str, "NAME", "The input's chroma siting: left, center or top_left."),
-    "rate": (_rate, "N", "Frames a second: asked of a camera, or in place of a file's times."),
+    "exposure_time": (_ratio, "SECONDS", "The time for which each frame was exposed."),
+    "gain": (float, "N", "The sensor's gain, as a factor."),
+    "noise": (_noise, "SLOPE,OFFSET", "Of the sensor's variance, with white at 1."),
+    "rate": (_ratio, "N", "Frames a second: asked of a camera, or in place of a file's times."),
     "reconnects": (int, "N", "Tries in a row to reconnect a camera or stream (default: 5)."),
 }
 

@@ -189,7 +189,8 @@ def _insert(
     position, above = len(nodes), nodes[-1].id if nodes else SOURCE
     successors: list[Node] = []
     last = so_far.by_id[outputs[0]] if extending else None
-    if last and last.stage.name == "encode" != node.stage.name and set(options) <= {"id"}:
+    ends_in_encode = last is not None and last.stage.name == "encode"
+    if last and ends_in_encode and node.stage.name != "encode" and set(options) <= {"id"}:
         options = {"before": last.id}
     if "before" in options:
         successors = [so_far.node(str(options["before"]))]

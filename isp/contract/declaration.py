@@ -2,10 +2,22 @@
 
 import inspect
 from collections.abc import Callable
-from functools import update_wrapper
-from typing import Annotated, Any, Generic, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+from functools import partial, update_wrapper
+from typing import (
+    Annotated,
+    Any,
+    Generic,
+    Literal,
+    ParamSpec,
+    Protocol,
+    TypeVar,
+    get_args,
+    get_origin,
+    get_type_hints,
+    overload,
+)
 
-from isp.base.errors import PipelineError
+from isp.base.errors import PipelineError, unknown
 from isp.contract.parameters import REQUIRED, Param, Parameter
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
@@ -14,6 +26,10 @@ BUILT_IN_PACKAGE = "isp.stages"
 PLUGINS: dict[str, "Stage[..., Any]"] = {}
 """Stages declared outside this package, by name."""
 
+Role = Literal["sensor", "geometry", "detail"]
+"""What tools may assume of a stage: it mends the sensor's samples where they lie; it moves or
+resamples pixels and keeps their colours; or it changes only what a small view cannot show."""
+
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -21,9 +37,9 @@ _Result = TypeVar("_Result")
 class Stage(Generic[_Arguments, _Result]):
     """A function from formats and parameters to a step. Other stages may call it as it is."""
 
-    def __init__(self, function: Callable[_Arguments, _Result]) -> None:
+    def __init__(self, function: Callable[_Arguments, _Result], role: Role | None = None) -> None:
         update_wrapper(self, function)
-        self.function = function
+        self.function, self.role = function, role
         self.name = function.__name__
         self.summary = (inspect.getdoc(function) or "").partition("\n")[0]
         self.built_in = function.__module__.startswith(f"{BUILT_IN_PACKAGE}.")
@@ -61,11 +77,23 @@ class Stage(Generic[_Arguments, _Result]):
         return f"<stage {self.name}>"
 
 
-def stage(function: Callable[_Arguments, _Result]) -> Stage[_Arguments, _Result]:
-    """Make a function a stage that pipelines can name."""
+class _Decorator(Protocol):
+    def __call__(self, function: Callable[_Arguments, _Result]) -> Stage[_Arguments, _Result]: ...
+
+
+@overload
+def stage(function: Callable[_Arguments, _Result]) -> Stage[_Arguments, _Result]: ...
+@overload
+def stage(*, role: Role) -> _Decorator: ...
+def stage(function: Any = None, *, role: Role | None = None) -> Any:
+    """Make a function a stage that pipelines can name: `@stage`, or `@stage(role="geometry")`."""
+    if role not in (None, *get_args(Role)):
+        raise PipelineError(unknown("role", role, get_args(Role)))
+    if function is None:
+        return partial(stage, role=role)
     if not hasattr(function, "__code__"):
         raise PipelineError(f"@stage goes above a function, not {function!r}")
-    declared = Stage(function)
+    declared = Stage(function, role)
     if not declared.built_in:
         PLUGINS[declared.name] = declared
     return declared

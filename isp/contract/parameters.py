@@ -31,6 +31,7 @@ class Param:
     _: KW_ONLY
     min: float | None = None
     max: float | None = None
+    pixels: bool = False  # it is a length in the picture, and shrinks with a preview's draft
     choices: Callable[[], Sequence[str]] | None = None  # for text, where a `Literal` cannot list it
     check: Callable[[Any], Any] | None = None  # returns the value, or raises an `IspError`
 

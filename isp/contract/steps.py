@@ -26,7 +26,7 @@ class Input:
     halo: Halo = 0  # one number, or rows and columns
     scale: tuple[int | Fraction, int | Fraction] = (1, 1)  # rows and columns for each of ours
     region: Callable[[Region], Region] | None = None  # any other map from output to input
-    _plane: int | None = None  # all the bytes of one stored plane, for `decode`
+    plane: int | None = None  # all the bytes of one stored plane, for a stage named `decode`
 
 
 @dataclass(frozen=True, eq=False)

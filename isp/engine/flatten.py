@@ -157,9 +157,9 @@ class _Node:
             if min(rows, columns) < 0:
                 raise PipelineError("a halo cannot be negative")
             run = self._joined(wanted.source)
-            if (run.producer == FRAME) != (wanted._plane is not None):
+            if (run.producer == FRAME) != (wanted.plane is not None):
                 raise PipelineError("stored pixels are read by plane, and only by decode")
-            read = Read(*run[:4], (rows, columns), wanted.scale, wanted.region, wanted._plane)
+            read = Read(*run[:4], (rows, columns), wanted.scale, wanted.region, wanted.plane)
             reads.append((read, format_of(wanted.source)))
         return reads
 

@@ -48,9 +48,8 @@ class Format:
     orientation: int = 1  # the Exif code still to be applied
     pixel_aspect: float = 1.0  # a pixel's width over its height
     storage: PixelFormat | None = None  # the layout in memory; None inside a graph
-    # For the built-in stages, and free to change:
-    _source_storage: PixelFormat | None = None  # what `decode` read
-    _moved: bool = False  # cropped or turned, so no longer in the sensor's coordinates
+    source_storage: PixelFormat | None = None  # what `decode` read
+    moved: bool = False  # cropped or turned, so no longer in the sensor's coordinates
 
     def replace(self, **changes: Any) -> "Format":
         """A copy with some fields changed."""

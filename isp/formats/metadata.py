@@ -83,15 +83,21 @@ class Metadata:
     name: str | None = None  # the file or source, for messages
     exif: Mapping[str, Any] = field(default_factory=dict)  # by Exif tag name
     pipeline: str | None = None  # the YAML that made this frame
-    # For the built-in stages, and free to change:
-    _calibration: Calibration | None = None  # for a balance other than the one shot
-    _gain_maps: tuple[GainMap, ...] = ()
-    _warp: Warp | None = None
+    exposure_time: float | None = None  # seconds
+    gain: float | None = None  # the sensor's, as a factor
+    extra: Mapping[str, Any] = field(default_factory=dict)  # a stage's own facts, by any name
+    calibration: Calibration | None = None  # for a balance other than the one shot
+    gain_maps: tuple[GainMap, ...] = ()
+    warp: Warp | None = None
     # Loads the camera's own rendering: small 8-bit sRGB, not yet oriented; None if there is none.
-    _preview: Callable[[], NDArray[np.uint8] | None] | None = None
-    _dark_subtracted: bool = False  # a dark frame has settled the black level
-    _shading_corrected: bool = False  # so that lens shading is not undone twice
+    preview: Callable[[], NDArray[np.uint8] | None] | None = None
+    dark_subtracted: bool = False  # a dark frame has settled the black level
+    shading_corrected: bool = False  # so that lens shading is not undone twice
 
     def replace(self, **changes: Any) -> "Metadata":
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
+        if not changes.keys() <= vars(self).keys():
+            return dataclasses.replace(self, **changes)  # for its error
+        result = object.__new__(Metadata)  # `dataclasses.replace` would show in a stream's time
+        vars(result).update(vars(self), **changes)
+        return result

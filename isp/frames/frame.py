@@ -13,7 +13,7 @@ from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.formats.pixels import PixelFormat, arranged, buffers, pixel_format
 from isp.formats.pixels.samples import samples
-from isp.frames.keywords import describe
+from isp.frames.keywords import describe, redescribe
 
 _ARRAY_FAMILIES = {1: "grey", 3: "rgb", 4: "rgba"}
 _ARRAY_DEPTHS = {"u1": "8", "u2": "16", "f4": "_float"}
@@ -40,6 +40,9 @@ class Frame:
         gains: Sequence[float] | None = None,
         camera_matrix: ArrayLike | None = None,
         transfer: str | None = None,
+        exposure_time: float | None = None,
+        gain: float | None = None,
+        noise: tuple[float, float] | None = None,
     ) -> "Frame":
         """Wrap an array: a mosaic (2-D with `cfa`), grey (2-D) or RGB (3-D, channels last).
 
@@ -68,6 +71,9 @@ class Frame:
             gains=gains,
             camera_matrix=camera_matrix,
             transfer=transfer,
+            exposure_time=exposure_time,
+            gain=gain,
+            noise=noise,
         )
         return Frame(format, (pixels,), metadata)
 
@@ -91,6 +97,9 @@ class Frame:
         range: str | None = None,
         siting: str | None = None,
         timestamp: float | None = None,
+        exposure_time: float | None = None,
+        gain: float | None = None,
+        noise: tuple[float, float] | None = None,
     ) -> "Frame":
         """Wrap a camera's buffer, without copying, by the name that its SDK gives the format.
 
@@ -124,6 +133,9 @@ class Frame:
             gains=gains,
             camera_matrix=camera_matrix,
             transfer=transfer,
+            exposure_time=exposure_time,
+            gain=gain,
+            noise=noise,
             matrix=matrix,
             range=range,
             siting=siting,
@@ -161,9 +173,14 @@ class Frame:
             np.copyto(target, plane)
         return Frame(self.format, planes, self.metadata)
 
-    def _with(self, **changes: Any) -> "Frame":
-        """The same pixels with some of the metadata changed."""
-        return Frame(self.format, self.planes, self.metadata.replace(**changes))
+    def replace(self, **changes: Any) -> "Frame":
+        """The same pixels, described otherwise.
+
+        It takes the keywords of `from_buffer` that say what samples mean, checked as there, and
+        any other field of `Metadata`.
+        """
+        format, metadata = redescribe(self.format, self.metadata, **changes)
+        return Frame(format, self.planes, metadata)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         storage, width, height = self.format.storage, self.format.width, self.format.height

@@ -1,5 +1,6 @@
 """What a caller says of some pixels, checked and sorted into a `Format` and `Metadata`."""
 
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -8,10 +9,19 @@ from numpy.typing import NDArray
 from isp.base.errors import UsageError, unknown
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import Pattern
-from isp.formats.format import Format, Matrix, Range, Siting
+from isp.formats.format import Format, Matrix, Range, Siting, color_count
 from isp.formats.metadata import Metadata, as_rows
 from isp.formats.pixels import PixelFormat
 
+Described = tuple[Format, Metadata]
+
+_CHOICES = {
+    "transfer": tuple(TRANSFERS),
+    "matrix": get_args(Matrix),
+    "range": get_args(Range),
+    "siting": get_args(Siting),
+}
+_OF_FORMAT = ("cfa", *_CHOICES)
 _SYNONYMS = {
     "601": "bt601",
     "709": "bt709",
@@ -23,93 +33,126 @@ _SYNONYMS = {
 }
 
 
-def describe(
-    storage: PixelFormat,
-    width: int,
-    height: int,
-    *,
-    cfa: Any = None,
-    black: Any = 0,
-    white: Any = None,
-    gains: Any = None,
-    camera_matrix: Any = None,
-    transfer: Any = None,
-    matrix: Any = None,
-    range: Any = None,
-    siting: Any = None,
-    timestamp: Any = None,
-) -> tuple[Format, Metadata]:
+def describe(storage: PixelFormat, width: int, height: int, **given: Any) -> Described:
     """Take `Frame.from_buffer`'s keywords, with the defaults that `storage` implies."""
-    cfa = storage.cfa if cfa is None else cfa
-    pattern = None if cfa is None else Pattern.parse(cfa)
-    if pattern and storage.model != "grey":
-        raise UsageError(f"a mosaic has one channel, but {storage.name} has three: drop `cfa`")
-    if transfer is None:
-        transfer = "linear" if pattern or storage.linear else "srgb"
-    transfer = _choice("transfer", transfer, tuple(TRANSFERS))
-
-    colored = gains is not None or camera_matrix is not None
-    if colored and not pattern and storage.model != "rgb":
-        raise UsageError(f"gains and a camera matrix need a mosaic or RGB, not {storage.name}")
-    colors = pattern.colors if pattern else "RGB"
-    levels = _black(black, pattern, storage)
-    metadata = Metadata(
-        black=levels,
-        white=_white(white, max(map(max, levels)), storage),
-        gains=None if gains is None else _gains(gains, colors),
-        camera_matrix=None if camera_matrix is None else _camera_matrix(camera_matrix, colors),
-        timestamp=None if timestamp is None else _number("timestamp", timestamp),
-    )
-
     yuv: dict[str, Any] = {}
     if storage.model == "yuv":
-        if white is not None or levels != ((0.0,),):
-            raise UsageError("YUV takes its levels from `range`, not from `black` and `white`")
         yuv = {
-            "matrix": _choice(
-                "matrix", matrix or storage.matrix or usual_matrix(width, height), get_args(Matrix)
-            ),
-            "range": _choice("range", range or storage.range or "limited", get_args(Range)),
-            "siting": _choice("siting", siting or "left", get_args(Siting)),
+            "matrix": storage.matrix or usual_matrix(width, height),
+            "range": storage.range or "limited",
+            "siting": "left",
             "subsampling": storage.subsampling,
         }
-    elif matrix is not None or range is not None or siting is not None:
-        raise UsageError(f"`matrix`, `range` and `siting` describe YUV, not {storage.name}")
-
-    format = Format(
+    plain = Format(
         width,
         height,
         storage.channels,
-        "mosaic" if pattern else storage.model,
-        pattern,
-        primaries="camera" if pattern or colored else "srgb",
-        transfer=transfer,
-        rendered=transfer != "linear" and not colored,
+        storage.model,
+        transfer="linear" if storage.linear else "srgb",
+        rendered=not storage.linear,
         storage=storage.layout,
         **yuv,
     )
-    return format, metadata
+    stated = {name: value for name, value in given.items() if value is not None}
+    if storage.cfa is not None:
+        stated.setdefault("cfa", storage.cfa)
+    return redescribe(plain, Metadata(), **stated)
 
 
-def redescribe(format: Format, metadata: Metadata, **given: Any) -> tuple[Format, Metadata]:
-    """Let the caller overrule some of what a file says about itself."""
+def redescribe(format: Format, metadata: Metadata, **given: Any) -> Described:
+    """Overrule some of what a frame says about itself. Every source's keywords end up here."""
+    for name in given.keys() - {*_OF_FORMAT, *vars(metadata), "noise"}:
+        raise UsageError(unknown("keyword", name, (*_OF_FORMAT, *vars(metadata), "noise")))
+    if given.get("cfa") is not None:
+        format, metadata = _as_mosaic(format, metadata, Pattern.parse(given["cfa"]))
+    changes = {name: value for name, value in given.items() if name in vars(metadata)}
+    changes |= _levels(format, metadata, given) | _colors(format, given) | _shot(format, given)
+    metadata = metadata.replace(**changes)
+    return _restated(format, metadata, given), metadata
+
+
+def _stored(format: Format) -> PixelFormat:
     assert format.storage is not None
-    kept: dict[str, Any] = {"cfa": format.cfa, "white": metadata.white}
-    if "cfa" not in given:
-        kept["black"] = metadata.black
-    stated, levels = describe(format.storage, format.width, format.height, **(kept | given))
-    format_fields = {"transfer", "matrix", "range", "siting", "cfa"} & set(given)
-    if "cfa" in given:
-        format_fields |= {"model", "transfer"}
-    if {"cfa", "gains", "camera_matrix"} & set(given):
-        format_fields |= {"primaries", "rendered"}
-    if "transfer" in given:
-        format_fields |= {"rendered"}
-    metadata_fields = {"black", "white", "gains", "camera_matrix"} & set(given)
-    return (
-        format.replace(**{name: getattr(stated, name) for name in format_fields}),
-        metadata.replace(**{name: getattr(levels, name) for name in metadata_fields}),
-    )
+    return format.storage
+
+
+def _as_mosaic(format: Format, metadata: Metadata, pattern: Pattern) -> Described:
+    if format.channels != 1:
+        raise UsageError(
+            f"a mosaic has one channel, but {_stored(format).name} already has three colours: "
+            "drop `cfa`"
+        )
+    if format.cfa is None:
+        format = format.replace(primaries="camera", transfer="linear", rendered=False)
+    elif format.cfa.colors != pattern.colors:
+        metadata = metadata.replace(
+            gains=None, camera_matrix=None, calibration=None, noise_profile=None
+        )
+    return format.replace(model="mosaic", cfa=pattern), metadata
+
+
+def _levels(format: Format, metadata: Metadata, given: Mapping[str, Any]) -> dict[str, Any]:
+    if "black" not in given and "white" not in given:
+        return {}
+    storage = _stored(format)
+    black = _black(given["black"], format.cfa, storage) if "black" in given else metadata.black
+    white = given.get("white", metadata.white)
+    if format.model == "yuv" and (white is not None or black != ((0.0,),)):
+        raise UsageError("YUV takes its levels from `range`, not from `black` and `white`")
+    return {"black": black, "white": _white(white, max(map(max, black)), storage)}
+
+
+def _colors(format: Format, given: Mapping[str, Any]) -> dict[str, Any]:
+    colors, changes = format.cfa.colors if format.cfa else "RGB", dict[str, Any]()
+    if _is_colored(given) and format.model not in ("mosaic", "rgb"):
+        raise UsageError(
+            f"gains and a camera matrix need a mosaic or RGB, not {_stored(format).name}"
+        )
+    if given.get("gains") is not None:
+        changes["gains"] = _gains(given["gains"], colors)
+    if given.get("camera_matrix") is not None:
+        changes["camera_matrix"] = _camera_matrix(given["camera_matrix"], colors)
+        changes["calibration"] = given.get("calibration")  # the file's would bring its own back
+    return changes
+
+
+def _is_colored(given: Mapping[str, Any]) -> bool:
+    return given.get("gains") is not None or given.get("camera_matrix") is not None
+
+
+def _shot(format: Format, given: Mapping[str, Any]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for name in ("timestamp", "exposure_time", "gain"):
+        if given.get(name) is not None:
+            changes[name] = _number(name, given[name])
+            if name != "timestamp" and changes[name] <= 0:
+                raise UsageError(f"{name} must be above zero, not {changes[name]:g}")
+    if given.get("noise") is not None:
+        noise = _numbers("noise", given["noise"])
+        if noise.shape != (2,) or noise.min() < 0:
+            raise UsageError(
+                "noise is the variance's slope and offset, with white at 1 and neither below "
+                f"zero; got {given['noise']!r:.80}"
+            )
+        changes["noise_profile"] = as_rows(noise) * color_count(format)
+    return changes
+
+
+def _restated(format: Format, metadata: Metadata, given: Mapping[str, Any]) -> Format:
+    changes: dict[str, Any] = {}
+    for name, known in _CHOICES.items():
+        if given.get(name) is not None:
+            if name != "transfer" and format.model != "yuv":
+                raise UsageError(
+                    f"`matrix`, `range` and `siting` describe YUV, not {_stored(format).name}"
+                )
+            changes[name] = _choice(name, given[name], known)
+    if _is_colored(given):
+        changes |= {"primaries": "camera", "rendered": False}
+    elif "transfer" in changes:
+        colored = format.primaries == "camera" and (metadata.gains or metadata.camera_matrix)
+        changes["rendered"] = changes["transfer"] != "linear" and not colored
+    return format.replace(**changes) if changes else format
 
 
 def usual_matrix(width: int, height: int) -> Matrix:

@@ -12,7 +12,6 @@ from typing import Any, Self
 from isp.base.closing import Closing
 from isp.base.errors import InputError, IspWarning
 from isp.frames.frame import Frame
-from isp.frames.keywords import redescribe
 
 DEFAULT_RATE = 30.0
 
@@ -62,12 +61,9 @@ class Source(Closing):
         finally:
             if self._closed.is_set():
                 self.close()
-        format, metadata = frame.format, frame.metadata
-        if self._overrides:
-            format, metadata = redescribe(format, metadata, **self._overrides)
         captured = time.monotonic() if self.live else None
-        metadata = metadata.replace(name=metadata.name or self.name, captured=captured)
-        return Frame(format, frame.planes, metadata)
+        name = frame.metadata.name or self.name
+        return frame.replace(**self._overrides, name=name, captured=captured)
 
     def close(self) -> None:
         """End the frames and free the file or device. Any thread may call it; it never waits."""

@@ -25,14 +25,15 @@ _RAW_OR_TIFF = re.compile(rb"II[*+\x1aRU]|MM(\0[*+]|OR)|FUJIFILM|\0MRM|....ftypc
 _LAYOUT = ("format", "width", "height", "stride", "byte_order", "alignment")
 _LEVELS = ("cfa", "black", "white", "gains")
 _COLOR = ("camera_matrix", "transfer", "matrix", "range", "siting")
-DESCRIBING_OPTIONS = (*_LAYOUT, *_LEVELS, *_COLOR)
+_SHOT = ("exposure_time", "gain", "noise")
+DESCRIBING_OPTIONS = (*_LAYOUT, *_LEVELS, *_COLOR, *_SHOT)
 
 
 def open_source(name: str, /, *more: str, **given: Any) -> Source:
     """Open any source, or several stills as one. Options that are None count as not given."""
     options = checked_options(given, (*DESCRIBING_OPTIONS, "rate", "reconnects"))
     layout, levels = _take(options, _LAYOUT), _take(options, _LEVELS)
-    color, rate = _take(options, _COLOR), options.pop("rate", None)
+    color, rate = _take(options, _COLOR + _SHOT), options.pop("rate", None)
     if ("width" in layout) != ("height" in layout):
         raise UsageError(f"{name}: a size has both a width and a height")
     source: Source

@@ -69,7 +69,7 @@ class Player:
                 self._closed.wait(due - time.monotonic())
                 while self.paused and not self._closed.is_set():
                     self._closed.wait(0.02)
-                frame = frame._with(captured=time.monotonic())
+                frame = frame.replace(captured=time.monotonic())
             if tap := self.tap:
                 tap(frame)
             # A camera is read during a pause too, or it would resume with old frames.

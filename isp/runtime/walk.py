@@ -198,7 +198,4 @@ def _build(
 
 def output_metadata(metadata: Metadata, changes: Mapping[str, Any], yaml: str) -> Metadata:
     """What a result says of itself: its levels are its format's own."""
-    result = object.__new__(Metadata)  # `dataclasses.replace` is slow enough to show in a stream
-    vars(result).update(vars(metadata), **changes)
-    vars(result).update(black=((0.0,),), white=None, pipeline=yaml)
-    return result
+    return metadata.replace(**{**changes, "black": ((0.0,),), "white": None, "pipeline": yaml})

@@ -8,7 +8,7 @@ from isp.frames.frame import Frame
 from isp.streaming.counters import Tally
 
 
-class Processor(Protocol):
+class Processing(Protocol):
     """What streaming needs of `isp.Pipeline`, which imports this package."""
 
     def prepare(self, frame: Frame, /) -> object: ...
@@ -19,7 +19,7 @@ class Processor(Protocol):
 class Processor:
     """Turns frames into pictures, and counts them."""
 
-    def __init__(self, pipeline: Processor) -> None:
+    def __init__(self, pipeline: Processing) -> None:
         self.pipeline = pipeline
         self.tally = Tally()
 

@@ -16,12 +16,12 @@ from isp.io.sinks import open_recording, refuse_to_overwrite
 from isp.io.source import Source
 from isp.io.sources import open_source
 from isp.streaming.counters import Counters
-from isp.streaming.processor import Processor
+from isp.streaming.processor import Processing, Processor
 from isp.streaming.reader import Reader
 
 
 def pictures(
-    pipeline: Processor,
+    pipeline: Processing,
     source: Iterable[Frame] | str | os.PathLike[str],
     *,
     frames: int | None = None,
@@ -85,7 +85,7 @@ class Pictures(Closing):
             self._on_first(first)
         self._processor.pipeline.prepare(first)
         self._reader.start()
-        return first._with(captured=time.monotonic()) if self._reader.live else first
+        return first.replace(captured=time.monotonic()) if self._reader.live else first
 
     def stop(self) -> None:
         """End the loop after the picture in hand. Any thread may call it; it never waits."""

@@ -18,7 +18,7 @@ from isp.io.sink import Sink, check_frame
 from isp.io.sinks import open_recording
 from isp.streaming.channel import Channel
 from isp.streaming.counters import Counters
-from isp.streaming.processor import Processor
+from isp.streaming.processor import Processing, Processor
 from isp.streaming.writer import RECORDING_QUEUE, Writer
 
 
@@ -34,7 +34,7 @@ class Stream(Closing):
 
     def __init__(
         self,
-        pipeline: Processor,
+        pipeline: Processing,
         on_picture: Callable[[Frame], object],
         *,
         drop: bool = True,
@@ -73,7 +73,7 @@ class Stream(Closing):
         self._start = self._start or now
         timestamp = frame.metadata.timestamp
         timestamp = now - self._start if timestamp is None else timestamp
-        copy = frame._with(captured=now, timestamp=timestamp)._copy(self._spare())
+        copy = frame.replace(captured=now, timestamp=timestamp)._copy(self._spare())
         if self._recorder:
             try:
                 self._recorder.write(copy)

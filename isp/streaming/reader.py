@@ -66,7 +66,7 @@ class Reader:
             if self.live or self._recorder:  # it may fill the same buffer again
                 frame = frame._copy()
             if self.live:
-                frame = frame._with(captured=time.monotonic())
+                frame = frame.replace(captured=time.monotonic())
         if self._recorder:
             # A recording that cannot start must say so before any output is replaced.
             (self._recorder.sink if self._count == 1 else self._recorder).write(frame)

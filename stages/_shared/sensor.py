@@ -20,12 +20,12 @@ Table = NDArray[np.float32]
 
 
 def require_unmoved(format: Format) -> None:
-    if format._moved:
+    if format.moved:
         raise FormatError("works in sensor coordinates, so put it before crop and orient")
 
 
 def stored_white(format: Format, metadata: Metadata) -> float:
-    return metadata.white or (format._source_storage.largest if format._source_storage else 1.0)
+    return metadata.white or (format.source_storage.largest if format.source_storage else 1.0)
 
 
 def amplified(value: Lanes, gain: Lanes) -> Lanes:

@@ -29,7 +29,7 @@ def _with_new_luma(out: Planes, rgb: Planes, old: Planes, new: Planes) -> None:
                 store(out, channel, y, x, load(rgb, channel, y, x) + change)
 
 
-@stage
+@stage(role="detail")
 def antialias(
     source: Format,
     *,

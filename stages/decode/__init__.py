@@ -15,13 +15,13 @@ from isp.stages._shared.sites import repeat_of, site_table
 from isp.stages.decode._unpacking import element_reader, packed_reader
 
 
-@stage
+@stage(role="sensor")
 def decode(source: Format, metadata: Metadata) -> Operand:
     """Turn any stored pixel format into planar float, with black at 0 and white at 1."""
     storage = source.storage
     if storage is None:
         return source
-    planar = source.replace(storage=None, _source_storage=storage)
+    planar = source.replace(storage=None, source_storage=storage)
     if source.model == "yuv":
         return _yuv(source, planar)
     black = np.array(metadata.black)
@@ -35,7 +35,7 @@ def decode(source: Format, metadata: Metadata) -> Operand:
         return Tiled(
             planar,
             packed_reader(storage.packing, ragged, repeat_of(levels[0])),
-            inputs=(Input(source, _plane=0),),
+            inputs=(Input(source, plane=0),),
             args=((source.height, source.width), *levels),
             align=(1, LANES),
         )
@@ -74,6 +74,6 @@ def _channels(
     return Tiled(
         format,
         element_reader(storage.dtype, places, stride, storage.shift, repeat_of(levels[0])),
-        inputs=(Input(source, _plane=number),),
+        inputs=(Input(source, plane=number),),
         args=(format.width, *levels),
     )

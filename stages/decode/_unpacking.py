@@ -1,13 +1,12 @@
 """Kernels that read stored samples, each made for one layout."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.region import Region
-from isp.compiler.kernels import Kernel, Planes, wide_kernel, widest_lanes
+from isp.compiler.kernels import Kernel, Planes, cache_for_each_width, wide_kernel, widest_lanes
 from isp.compiler.vector import (
     LANES,
     Integers,
@@ -39,7 +38,7 @@ def _cut(words: Integers, fields: Fields, late_bits: int) -> Integers:
     return ((words >> shifts) & masks) << to_integers(from_tuple(fields.positions))
 
 
-@cache
+@cache_for_each_width
 def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat: int) -> Kernel:
     """Reads whole elements: one channel from each of `places`, which recur every `stride`.
 
@@ -98,7 +97,7 @@ def _lane_fields(packing: Packing, number: int, spare_bits: int) -> tuple[_Numbe
     return tuple(order), Fields(*zip(*cuts, strict=True))
 
 
-@cache
+@cache_for_each_width
 def packed_reader(packing: Packing, ragged: bool, repeat: int) -> Kernel:
     """Reads bit-packed samples. `ragged` rows may follow each other in one stream of bits."""
     (first_order, first), (second_order, second) = (

@@ -34,7 +34,7 @@ def default_method(pattern: Pattern, quick: bool = False) -> str:
     return "learned" if find_method("learned").takes(pattern) else "generic"
 
 
-@stage
+@stage(role="geometry")
 def demosaic(
     source: Format,
     *,

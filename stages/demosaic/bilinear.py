@@ -1,11 +1,9 @@
 """Each missing colour is a mean of the nearest samples of it, weighted by a tent."""
 
-from functools import cache
-
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Planes, cache_for_each_width, wide_kernel
 from isp.compiler.vector import LANES, load, splat, store
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.cfa import Pattern
@@ -44,7 +42,7 @@ def _any(out: Planes, mosaic: Planes, weights: NDArray[np.float32]) -> None:
                     store(out, channel, y, x, total)
 
 
-@cache
+@cache_for_each_width
 def _tent_weights(pattern: Pattern) -> NDArray[np.float32]:
     """Over the smallest window that holds every colour wherever it lies."""
     rows, columns = pattern.period

@@ -34,7 +34,7 @@ _AUTOMATIC_LUMA = 0.5  # some grain looks more natural than none, and keeps fain
 _Strength = float | Literal["auto"]
 
 
-@stage
+@stage(role="detail")
 def denoise(
     source: Format,
     metadata: Metadata,
@@ -98,9 +98,7 @@ def _in_three_colors(source: Format, to_srgb: ColorMatrix) -> tuple[Operand, dic
 def _spectrum(source: Format) -> _Spectrum:
     if source.channels == 1:
         return _GREY
-    return (
-        _DEMOSAICED if source._source_storage and source._source_storage.channels == 1 else _WHITE
-    )
+    return _DEMOSAICED if source.source_storage and source.source_storage.channels == 1 else _WHITE
 
 
 def _known_noise(source: Format, metadata: Metadata, deviation: float | None) -> Noise | None:

@@ -65,7 +65,7 @@ def encode(
         matrix=None,
         range=None,
         siting=None,
-        _moved=False,
+        moved=False,
     )
     if format == "float" and transfer == source.transfer and source.model != "yuv":
         return _floats(source, result)
@@ -97,7 +97,7 @@ def _storage(source: Format, name: str) -> PixelFormat:
         return _FOUR_FLOATS if source.channels == 4 else pixel_format(f"{family}_float").layout
     if name != "source":
         return pixel_format(name).layout
-    storage = source._source_storage or pixel_format("rgb8")
+    storage = source.source_storage or pixel_format("rgb8")
     if storage.model == "grey" and source.channels > 1:  # a mosaic that has been developed
         return pixel_format("rgb8" if storage.depth <= 8 else "rgb16").layout
     return pixel_format(f"grey{storage.depth}").layout if storage.packing else storage

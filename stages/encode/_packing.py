@@ -4,14 +4,13 @@ A kernel takes four planes, one for each element of a group, and ignores those t
 """
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.region import Region
 from isp.color.yuv import stored_levels
-from isp.compiler.kernels import Kernel, Planes, wide_kernel, widest_lanes
+from isp.compiler.kernels import Kernel, Planes, cache_for_each_width, wide_kernel, widest_lanes
 from isp.compiler.vector import (
     LANES,
     StoreBytes,
@@ -43,7 +42,7 @@ def _writer(dtype: str, count: int) -> StoreBytes:
     )
 
 
-@cache
+@cache_for_each_width
 def integer_writer(dtype: str, count: int, shift: int) -> Kernel:
     """Rounds and clips."""
     write, size = _writer(dtype, count), np.dtype(dtype).itemsize
@@ -78,7 +77,7 @@ def integer_writer(dtype: str, count: int, shift: int) -> Kernel:
     return pack_integers
 
 
-@cache
+@cache_for_each_width
 def curve_writer(count: int, filler: int) -> Kernel:
     """Linear light to bytes, which saves a pass over three planes. Element `filler` is 255."""
     write = _writer("u1", count)
@@ -106,7 +105,7 @@ def curve_writer(count: int, filler: int) -> Kernel:
     return pack_with_curve
 
 
-@cache
+@cache_for_each_width
 def float_writer(dtype: str, count: int, opaque: bool) -> Kernel:
     """Keeps values as they are. With `opaque`, the fourth element is an alpha of one."""
     write = _writer(dtype, count)

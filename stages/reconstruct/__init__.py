@@ -59,7 +59,7 @@ class _Settings:
         return converged(coarse, model, rule, self.iterations, self.tolerance)
 
 
-@stage
+@stage(role="geometry")
 def reconstruct(
     source: Format,
     *,

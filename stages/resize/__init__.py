@@ -30,12 +30,16 @@ def _rising(thresholds: tuple[float, float] | None) -> tuple[float, float] | Non
     return thresholds
 
 
-@stage
+@stage(role="geometry")
 def resize(
     source: Format,
     *,
-    width: Annotated[int | None, Param("Alone, it keeps the picture's shape.", min=1)] = None,
-    height: Annotated[int | None, Param("Alone, it keeps the picture's shape.", min=1)] = None,
+    width: Annotated[
+        int | None, Param("Alone, it keeps the picture's shape.", min=1, pixels=True)
+    ] = None,
+    height: Annotated[
+        int | None, Param("Alone, it keeps the picture's shape.", min=1, pixels=True)
+    ] = None,
     scale: Annotated[Scale | None, Param("One factor, or [across, down].", min=0)] = None,
     fit: Annotated[bool, Param("Keep the shape, inside width and height.")] = False,
     enlarge: Annotated[bool, Param("If false, a picture that is small enough is kept.")] = True,

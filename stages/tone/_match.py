@@ -29,7 +29,7 @@ _FARTHEST = 1.3  # the curve rises everywhere up to here
 
 def preview_levels(source: Format, metadata: Metadata) -> Array | None:
     """The embedded picture's luminance at each of `SHARES`."""
-    preview = metadata._preview() if metadata._preview else None
+    preview = metadata.preview() if metadata.preview else None
     if preview is None:
         return None
     # Thumbnails are often 4:3 whatever the sensor's shape, with black bars above and below.

@@ -85,7 +85,7 @@ def white_balance(
     if gains is None and spot:
         chosen = measure_spot(light, spot, smoothing, lock, streaming)
     elif gains is None:
-        calibration = metadata._calibration if from_sensor else None
+        calibration = metadata.calibration if from_sensor else None
         chosen = measure_light(light, level, calibration, smoothing, lock, streaming)
     picture = like(source, balanced(light, chosen, level, highlights))
     return Amend(picture, balanced_metadata(source, metadata, gains))

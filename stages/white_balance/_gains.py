@@ -22,8 +22,8 @@ _matrix_for = lru_cache(maxsize=16)(matrix_for)
 
 def daylight_gains(source: Format, metadata: Metadata) -> Gains:
     """For D65 by the frame's calibration. Without one, nothing is assumed."""
-    if metadata._calibration:
-        return gains_for(metadata._calibration, *_daylight())
+    if metadata.calibration:
+        return gains_for(metadata.calibration, *_daylight())
     return (1.0,) * color_count(source)
 
 
@@ -32,10 +32,10 @@ def gains_for_light(
 ) -> Gains:
     """A tint alone keeps the temperature as shot."""
     from_sensor = source.primaries == "camera" and not source.rendered
-    if from_sensor and metadata._calibration:
+    if from_sensor and metadata.calibration:
         if kelvin is None and metadata.gains:
-            kelvin = _light_for(metadata._calibration, metadata.gains)[0]
-        return gains_for(metadata._calibration, kelvin or _daylight()[0], tint or 0.0)
+            kelvin = _light_for(metadata.calibration, metadata.gains)[0]
+        return gains_for(metadata.calibration, kelvin or _daylight()[0], tint or 0.0)
     # With no calibration, the balance that the frame came with stands for 6504 K and no tint.
     neutral: Gains = (1.0,) * color_count(source)
     if from_sensor:
@@ -68,11 +68,11 @@ def _nominal_matrix(source: Format) -> ColorMatrix:
 
 def balanced_metadata(source: Format, metadata: Metadata, gains: Gains | None) -> dict[str, Any]:
     """The changes that later nodes see. `gains` is None when they are yet to be measured."""
-    changes: dict[str, Any] = {"gains": (1.0,) * color_count(source), "_calibration": None}
+    changes: dict[str, Any] = {"gains": (1.0,) * color_count(source), "calibration": None}
     if source.primaries != "camera":
         return changes
-    if gains and metadata._calibration and not _alike(gains, metadata.gains):
-        changes["camera_matrix"] = _matrix_for(metadata._calibration, gains)
+    if gains and metadata.calibration and not _alike(gains, metadata.gains):
+        changes["camera_matrix"] = _matrix_for(metadata.calibration, gains)
     elif source.cfa and source.cfa.colors != "RGB" and metadata.camera_matrix is None:
         changes["camera_matrix"] = _nominal_matrix(source)  # `color` no longer sees the filters
     likely, noise = gains or metadata.gains, metadata.noise_profile

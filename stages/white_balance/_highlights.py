@@ -7,13 +7,12 @@ clipped red flower stays red.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.kernels import Planes, in_place, wide_kernel
+from isp.compiler.kernels import Planes, cache_for_each_width, in_place, wide_kernel
 from isp.compiler.vector import (
     LANES,
     Lanes,
@@ -110,7 +109,7 @@ def _rebuild_mosaic(out: Planes, source: Planes, masks: Table, gains: Table, whi
                 store(out, 0, y, x, value)
 
 
-@lru_cache(maxsize=16)
+@cache_for_each_width
 def _neighbor_masks(pattern: Pattern) -> Table | None:
     """Where the next colour and the one after lie, in the least window that always holds both."""
     colors = pattern.channels()

@@ -158,7 +158,7 @@ def test_two_matrices_are_blended_by_inverse_temperature_in_either_order(read):
             AsShotNeutral=neutral,
         ).metadata
         assert np.allclose(metadata.camera_matrix, expected, atol=2e-3)
-        assert light_for(metadata._calibration, metadata.gains)[0] == pytest.approx(4000, abs=15)
+        assert light_for(metadata.calibration, metadata.gains)[0] == pytest.approx(4000, abs=15)
 
 
 def test_a_forward_matrix_is_used(read):
@@ -222,10 +222,10 @@ def test_opcodes_are_described_and_skipped_ones_named(read):
         "skipped FixBadPixelsList in OpcodeList1, an unusable GainMap in OpcodeList2, "
         "opcode 99 in OpcodeList3"
     )
-    (found,) = metadata._gain_maps
+    (found,) = metadata.gain_maps
     assert (found.area, found.pitch, found.spacing) == ((1, 0, 63, 96), (2, 2), (1, 0.5))
     assert np.array_equal(found.gains[..., 0], gains)
-    assert (metadata._warp.coefficients, metadata._warp.center) == (
+    assert (metadata.warp.coefficients, metadata.warp.center) == (
         ((1, 0.1, 0, 0, 0.01, 0.02),),
         (0.5, 0.4),
     )

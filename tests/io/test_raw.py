@@ -80,10 +80,10 @@ def test_a_pattern_that_uses_three_of_four_colours_gets_no_matrix(tmp_path):
 
 
 def test_the_embedded_picture_loads_on_request(data):
-    preview = read_still(data / "raw/canon_s40_colorchecker.crw").metadata._preview
+    preview = read_still(data / "raw/canon_s40_colorchecker.crw").metadata.preview
     assert pickle.loads(pickle.dumps(preview)) == preview
     assert preview().shape == (192, 256, 3) and 50 < preview().mean() < 200
-    assert read_still(data / "raw/rpi_imx296_picamera2.dng").metadata._preview() is None
+    assert read_still(data / "raw/rpi_imx296_picamera2.dng").metadata.preview() is None
 
 
 @pytest.mark.parametrize("name", ["SHOT.NEF", "shot.jpg", "shot", "my 写真.Tif"])

@@ -41,7 +41,7 @@ def test_a_recording_keeps_samples_levels_gains_and_times(tmp_path, name, layout
     frames = noise_clip(
         layout, 48, 36, times=times, cfa=cfa, black=64, white=1000, gains=(2, 1, 1.5)
     )
-    frames[2] = frames[2]._with(gains=(1.25, 1.0, 2.5), black=((60.0,),))
+    frames[2] = frames[2].replace(gains=(1.25, 1.0, 2.5), black=((60.0,),))
     back = load(save(tmp_path / name, frames, rate=60))
     for before, after in zip(frames, back, strict=True):
         assert (np.asarray(after) == np.asarray(before) >> before.format.storage.shift).all()
@@ -62,7 +62,7 @@ def test_ffmpeg_plays_a_recording(tmp_path, ours, theirs):
 def test_a_recording_that_was_never_closed_has_its_levels_gains_and_times(tmp_path, size):
     times = [1 + number**2 / 100 for number in range(40)]
     clip = noise_clip("BayerRG12", *size, count=40, times=times, black=64)
-    frames = [each._with(gains=(1.0 + number // 3, 1.0, 2.0)) for number, each in enumerate(clip)]
+    frames = [each.replace(gains=(1.0 + number // 3, 1.0, 2.0)) for number, each in enumerate(clip)]
     with isp.open(tmp_path / "clip.ser", "w") as sink:
         for frame in frames:
             sink.write(frame)

@@ -200,7 +200,7 @@ def test_a_plugin_gets_controls_from_its_declaration(show, raw):
 
 def test_names_exif_and_mistakes_are_shown_as_text(show, tmp_path):
     markup = "<img src=x onerror=alert(1)>"
-    frame = isp.read("sim:320x180")._with(exif={"Make": "x", "Model": markup})
+    frame = isp.read("sim:320x180").replace(exif={"Make": "x", "Model": markup})
     isp.write(raw := tmp_path / f"{markup}.dng", frame)
     (file := tmp_path / "look.yaml").write_text("extends: live\n")
     page = show(raw, file).page

@@ -107,7 +107,7 @@ def test_a_plugin_that_changes_only_luma_keeps_the_chroma_bytes(name, size):
 
     frame = encoded(noise(*size, 3), format=name)
     result = isp.Pipeline([dark, {"encode": {"format": "source"}}], tile=(5, 7)).process(frame)
-    assert result.format == frame.format.replace(_source_storage=result.format._source_storage)
+    assert result.format == frame.format.replace(source_storage=result.format.source_storage)
     if len(frame.planes) == 1:
         luma = int(name == "uyvy")
         np.testing.assert_array_equal(

@@ -110,25 +110,25 @@ def test_a_warp_that_reaches_outside_the_frame_keeps_a_flat_field_flat(shape):
     outward = Warp(((1.1, 0.02, 0, 0, 0, 0),), (0.5, 0.5))
     if max(shape) < 10:  # the grid reaches far past so small a frame
         outward = Warp(((1.05, 0, 0, 0, 0, 0),), (0.5, 0.5))
-    assert np.allclose(run("warp", with_metadata(np.full(shape, 0.3), _warp=outward)), 0.3)
+    assert np.allclose(run("warp", with_metadata(np.full(shape, 0.3), warp=outward)), 0.3)
 
 
 @pytest.mark.parametrize("shape", [(37, 53, 3), (3, 1601)])
 def test_no_tile_reads_outside_its_input(shape):
     pixels = np.random.default_rng(0).random(shape)
     sets = ((1.1, -0.05, 0, 0, 0.01, 0), (1, 0.02, 0, 0, 0, 0.01), (0.9, 0, 0, 0, 0, 0))
-    check_stage("warp", with_metadata(pixels, _warp=Warp(sets, (0.3, 0.6))))
+    check_stage("warp", with_metadata(pixels, warp=Warp(sets, (0.3, 0.6))))
     check_stage("lens", with_metadata(pixels, exif=EXIF))
 
 
 def test_a_highlight_gets_no_black_outline():
     scene = np.where((ROWS // 9 + COLUMNS // 9) % 2, 1.0, 0.02)
-    frame = with_metadata(scene, _warp=Warp(((0.95, 0, 0, 0, 0, 0),), (0.5, 0.5)))
+    frame = with_metadata(scene, warp=Warp(((0.95, 0, 0, 0, 0, 0),), (0.5, 0.5)))
     assert run("warp", frame).min() > 0.014
 
 
 def test_an_impossible_warp_is_named_and_skipped():
-    frame = with_metadata(waves(ROWS, COLUMNS), _warp=Warp(((1, 50, 0, 0, 0, 0),), (0.5, 0.5)))
+    frame = with_metadata(waves(ROWS, COLUMNS), warp=Warp(((1, 50, 0, 0, 0, 0),), (0.5, 0.5)))
     with pytest.warns(IspWarning, match="WarpRectilinear"):
         assert np.array_equal(run("warp", frame), frame.planes[0])
 
@@ -165,7 +165,7 @@ def test_the_lens_stage_agrees_with_lensfuns_own_full_size_maps():
 
 def test_what_the_file_corrects_is_not_corrected_again():
     scene = np.dstack([waves(ROWS, COLUMNS)] * 3).astype(np.float32)
-    frame = with_metadata(scene, exif=EXIF, _warp=Warp(((1, 0, 0, 0, 0, 0),), (0.5, 0.5)))
+    frame = with_metadata(scene, exif=EXIF, warp=Warp(((1, 0, 0, 0, 0, 0),), (0.5, 0.5)))
     assert np.array_equal(run("lens", frame, vignetting=False), scene)
 
 

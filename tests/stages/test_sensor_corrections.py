@@ -101,7 +101,7 @@ def test_the_rose_with_bad_pixels(data):
 
 
 def with_maps(frame, *maps):
-    return dataclasses.replace(frame, metadata=frame.metadata.replace(_gain_maps=maps))
+    return dataclasses.replace(frame, metadata=frame.metadata.replace(gain_maps=maps))
 
 
 def gain_map(gains, area, pitch=(1, 1), planes=range(1), demosaiced=False):

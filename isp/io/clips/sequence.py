@@ -82,7 +82,7 @@ class SequenceSource(Source):
                 self._skip(f"skipped {error}")
                 continue
             time = self._times[index] if self._times else index / (self.rate or DEFAULT_RATE)
-            yield frame._with(timestamp=time)
+            yield frame.replace(timestamp=time)
 
 
 def matching_files(pattern: str) -> list[str]:

@@ -161,7 +161,7 @@ class SerSource(ByteSource):
             )
         except (InputError, UsageError) as error:
             raise InputError(f"{self.name}: its notes are damaged: {error}") from None
-        return frame._with(
+        return frame.replace(
             baseline_exposure=levels["baseline_exposure"], noise_profile=levels["noise_profile"]
         )
 

@@ -16,7 +16,7 @@ def rate_fraction(rate: float) -> Fraction:
 
 def planar_name(format: Format) -> str:
     """The planar format that holds this YUV, or that of its source, exactly; else 8-bit 4:2:0."""
-    for storage in (format.storage, format._source_storage):
+    for storage in (format.storage, format.source_storage):
         if storage and storage.model == "yuv" and not storage.is_float:
             ratio = {(2, 2): "420", (1, 2): "422", (1, 1): "444"}[storage.subsampling]
             return f"yuv{ratio}p{storage.depth if storage.depth > 8 else ''}"
@@ -33,7 +33,7 @@ def grey_name(format: Format) -> str | None:
 
 def stored_depth(format: Format) -> int:
     """The bits that count: a pipeline's floats hold no more than its source did."""
-    layouts = [layout for layout in (format.storage, format._source_storage) if layout]
+    layouts = [layout for layout in (format.storage, format.source_storage) if layout]
     return next((layout.depth for layout in layouts if not layout.is_float), 16)
 
 

@@ -54,7 +54,7 @@ class VideoSink(Sink):
         planar = planar_name(offered)
         if self._codec == "h264":
             return "yuv420p" if planar.endswith("p") else "yuv420p10"
-        source = offered._source_storage
+        source = offered.source_storage
         if offered.model == "rgb" and source and source.model == "rgb":
             return "rgb16" if source.depth > 8 else "rgb8"
         return grey_name(offered) or planar

@@ -3,16 +3,10 @@
 import os
 import re
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
-
-import numpy as np
+from typing import Any, BinaryIO
 
 from isp.base.errors import InputError, IspWarning, UsageError
-from isp.formats.cfa import Pattern
-from isp.formats.format import color_count
-from isp.formats.metadata import as_rows
 from isp.frames.frame import Frame
 from isp.io.stills.dng.reader import read_dng
 from isp.io.stills.dng.tags import Tag, holds_sensor_data
@@ -54,17 +48,10 @@ _SIGNATURES = {
 }
 
 
-def read_still(
-    path: str | os.PathLike[str],
-    *,
-    cfa: str | None = None,
-    black: float | Sequence[float] | None = None,
-    white: float | None = None,
-    gains: Sequence[float] | None = None,
-) -> Frame:
+def read_still(path: str | os.PathLike[str], **keywords: Any) -> Frame:
     """Read a raw file or a picture. The keywords replace what the file says, or leaves unsaid."""
     path = Path(path)
-    pattern = None if cfa is None else Pattern.parse(cfa)
+    stated = {name: value for name, value in keywords.items() if value is not None}
     try:
         with path.open("rb") as file:
             kind = _identify(path, file)
@@ -73,8 +60,10 @@ def read_still(
             elif kind == "raw":
                 frame = read_raw(path, container_record(file))
             else:
-                frame = read_picture(path, file, kind, from_sensor=pattern is not None)
-        frame = _overridden(frame, pattern, black, white, gains)
+                frame = read_picture(path, file, kind, from_sensor="cfa" in stated)
+        if not {"black", "white"} & stated.keys():
+            _check_levels(frame)
+        frame = frame.replace(**stated, name=str(path))
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from error
     except InputError as error:
@@ -85,7 +74,7 @@ def read_still(
         raise UsageError(f"{path}: {error}") from error
     if kind in ("raw", "dng"):
         _warn_of_missing_color(path, frame)
-    return Frame(frame.format, frame.planes, frame.metadata.replace(name=str(path)))
+    return frame
 
 
 def _identify(path: Path, file: BinaryIO) -> str:
@@ -110,45 +99,15 @@ def _identify(path: Path, file: BinaryIO) -> str:
     return "raw" if is_raw else "tiff"
 
 
-def _overridden(
-    frame: Frame,
-    pattern: Pattern | None,
-    black: float | Sequence[float] | None,
-    white: float | None,
-    gains: Sequence[float] | None,
-) -> Frame:
-    format, metadata = frame.format, frame.metadata
-    assert format.storage is not None
-    largest = format.storage.largest
-    if pattern:
-        if format.channels != 1:
-            raise UsageError("a filter pattern was given, but the file already has three colours")
-        if format.cfa and format.cfa.colors != pattern.colors:
-            metadata = metadata.replace(gains=None, camera_matrix=None, _calibration=None)
-            metadata = metadata.replace(noise_profile=None)
-        format = format.replace(model="mosaic", cfa=pattern, primaries="camera")
-    if black is not None:
-        levels = np.asarray(black, float)
-        shape = format.cfa.period if format.cfa else (1, format.channels)
-        if levels.size not in (1, shape[0] * shape[1]) or not np.isfinite(levels).all():
-            raise UsageError(f"black takes 1 or {shape[0] * shape[1]} numbers, not {black}")
-        metadata = metadata.replace(black=as_rows(levels.reshape(shape if levels.size > 1 else 1)))
-    if white is not None:
-        metadata = metadata.replace(white=float(white))
-    if gains is not None:
-        colors = color_count(format)
-        if len(gains) != colors or not all(0 < gain < np.inf for gain in gains):
-            raise UsageError(f"gains takes {colors} positive numbers, not {gains}")
-        metadata = metadata.replace(gains=as_rows(gains)[0])
-    top = largest if metadata.white is None else metadata.white
-    if not np.max(metadata.black) < top < np.inf:
-        error = InputError if black is None and white is None else UsageError
-        raise error(f"white ({top:g}) must be above black ({np.max(metadata.black):g})")
-    return Frame(format, frame.planes, metadata)
+def _check_levels(frame: Frame) -> None:
+    try:
+        frame.replace(white=frame.metadata.white)
+    except UsageError as error:  # the file said so, not the caller
+        raise InputError(str(error)) from None
 
 
 def _warn_of_missing_color(path: Path, frame: Frame) -> None:
-    known = {"as-shot balance": frame.metadata.gains, "colour matrix": frame.metadata._calibration}
+    known = {"as-shot balance": frame.metadata.gains, "colour matrix": frame.metadata.calibration}
     missing = " or ".join(name for name, value in known.items() if value is None)
     if missing and frame.format.model != "grey":
         message = f"{path}: the file has no {missing}, so its colours are approximate"

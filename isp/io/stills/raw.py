@@ -60,7 +60,7 @@ def read_raw(path: Path, record: dict[str, Any]) -> Frame:
     metadata = Metadata(
         black=as_rows(black.flat[0] if np.ptp(black) == 0 else black),
         white=float(raw.white_level),
-        _preview=EmbeddedPreview.of(path),
+        preview=EmbeddedPreview.of(path),
         exif=record,
     )
     if raw.num_colors > 1:
@@ -72,7 +72,7 @@ def read_raw(path: Path, record: dict[str, Any]) -> Frame:
             matrix = _stand_in_matrix(path, pixels.shape)
         elif matrix and gains == unity:  # stored already balanced, for a light that is not recorded
             calibration = from_camera_matrix(matrix, unity)
-        metadata = metadata.replace(gains=gains, camera_matrix=matrix, _calibration=calibration)
+        metadata = metadata.replace(gains=gains, camera_matrix=matrix, calibration=calibration)
     return Frame(format, (pixels,), metadata)
 
 

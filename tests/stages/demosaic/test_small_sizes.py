@@ -67,7 +67,7 @@ def test_binning_finds_the_blocks_of_a_cropped_sensor():
 
 def test_binning_lowers_the_stated_noise():
     frame = isp.Frame.from_array(PLANE, cfa="quad_bayer")
-    noisy = frame._with(noise_profile=((0.5, 0.25),) * 3)
+    noisy = frame.replace(noise_profile=((0.5, 0.25),) * 3)
     assert isp.Pipeline(["binning"]).process(noisy).metadata.noise_profile == ((0.125, 0.0625),) * 3
 
 

@@ -30,7 +30,7 @@ def grey(level, **parameters):
 
 
 def with_preview(frame, preview):
-    return isp.Frame(frame.format, frame.planes, frame.metadata.replace(_preview=lambda: preview))
+    return isp.Frame(frame.format, frame.planes, frame.metadata.replace(preview=lambda: preview))
 
 
 def test_two_stops_apart_is_four_times_in_linear():
@@ -135,7 +135,7 @@ def test_with_no_embedded_picture_the_look_is_the_standard_one():
 @pytest.mark.parametrize("name", ["canon_s40_box_text.crw", "lg_g4_lossy.dng"])
 def test_brightness_is_close_to_the_cameras_own(data, name):
     frame = isp.read(data / "raw" / name)
-    theirs = frame.metadata._preview().mean()
+    theirs = frame.metadata.preview().mean()
     assert developed(frame).mean() == pytest.approx(theirs, abs=14)
     assert developed(frame, tone__look="camera").mean() == pytest.approx(theirs, abs=4)
 

@@ -65,9 +65,9 @@ def read_dng(path: Path, tiff: Tiff) -> Frame:
         black=as_rows(black),
         white=white,
         baseline_exposure=float(np.clip(sum(exposure), -16, 16)),
-        _gain_maps=tuple(corrections.gain_maps),
-        _warp=corrections.warp,
-        _preview=EmbeddedPreview.of(path),
+        gain_maps=tuple(corrections.gain_maps),
+        warp=corrections.warp,
+        preview=EmbeddedPreview.of(path),
         exif=record,
     )
     # The tags list colours by plane, and a frame lists them as its pattern does.
@@ -247,7 +247,7 @@ def _with_color(metadata: Metadata, main: Directory, order: list[int]) -> Metada
         matrix = matrix_for(calibration, gains or gains_for_white(calibration, D65))
     if not np.isfinite(matrix).all():
         return metadata.replace(gains=gains)
-    return metadata.replace(gains=gains, camera_matrix=matrix, _calibration=calibration)
+    return metadata.replace(gains=gains, camera_matrix=matrix, calibration=calibration)
 
 
 def _reordered(calibration: Calibration, order: list[int]) -> Calibration:
