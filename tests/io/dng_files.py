@@ -15,6 +15,8 @@ TAGS = {
     "Orientation": (274, 3),
     "CFARepeatPatternDim": (33421, 3),
     "CFAPattern": (33422, 1),
+    "ExposureTime": (33434, 5),
+    "ISOSpeedRatings": (34855, 3),
     "DNGVersion": (50706, 1),
     "CFAPlaneColor": (50710, 1),
     "CFALayout": (50711, 3),

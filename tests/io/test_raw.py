@@ -42,6 +42,14 @@ def test_real_files(data, name, pattern, model, warned):
         assert np.min(frame.metadata.black) == min(raw.black_level_per_channel)
 
 
+def test_exposure_time_and_gain_come_from_exif(tmp_path):
+    path = dng(tmp_path / "a.dng", PIXELS, ExposureTime=0.004, ISOSpeedRatings=800)
+    metadata = read_still(path).metadata
+    assert (metadata.exposure_time, metadata.gain) == (0.004, 8)
+    assert read_still(path, gain=2).metadata.gain == 2
+    assert read_still(dng(path, PIXELS)).metadata.gain is None
+
+
 def test_the_crop_counts_from_the_visible_area(data):
     assert read_still(data / "raw/canon_s40_colorchecker.crw").format.crop == (8, 20, 1704, 2272)
 

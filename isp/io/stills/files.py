@@ -12,6 +12,7 @@ from isp.io.stills.dng.reader import read_dng
 from isp.io.stills.dng.tags import Tag, holds_sensor_data
 from isp.io.stills.exif.containers import container_record
 from isp.io.stills.exif.directory import Tiff
+from isp.io.stills.exif.record import exposure_of
 from isp.io.stills.pictures.reading import read_picture
 from isp.io.stills.pictures.writing import FILE_TYPES, still_format, write_still
 from isp.io.stills.raw import read_raw
@@ -63,6 +64,8 @@ def read_still(path: str | os.PathLike[str], **keywords: Any) -> Frame:
                 frame = read_picture(path, file, kind, from_sensor="cfa" in stated)
         if not {"black", "white"} & stated.keys():
             _check_levels(frame)
+        if kind in ("raw", "dng"):
+            frame = frame.replace(**exposure_of(frame.metadata.exif))
         frame = frame.replace(**stated, name=str(path))
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from error

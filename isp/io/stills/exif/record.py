@@ -89,6 +89,20 @@ def read_record(
     }
 
 
+def exposure_of(record: Mapping[str, Any]) -> dict[str, float]:
+    """`exposure_time` and `gain`, where the record has them. ISO 100 counts as a gain of 1."""
+
+    def first(name: str) -> float:
+        value = record.get(name, 0)
+        return float(value[0] if isinstance(value, tuple) else value)
+
+    iso = first("ISOSpeedRatings")
+    if iso in (0, 0xFFFF):  # higher speeds need the longer tags
+        iso = first("RecommendedExposureIndex") or first("ISOSpeed") or iso
+    found = {"exposure_time": first("ExposureTime"), "gain": iso / 100}
+    return {name: value for name, value in found.items() if value > 0}
+
+
 def read_orientation(main: Directory) -> int:
     code = main.integer(ORIENTATION)
     return code if 1 <= code <= 8 else 1
