@@ -14,7 +14,19 @@ if TYPE_CHECKING:
     from isp.compiler.kernels import Planes, kernel
     from isp.contract.declaration import stage
     from isp.contract.parameters import Param
-    from isp.contract.steps import Input, Measure, Tiled, Whole
+    from isp.contract.steps import (
+        Amend,
+        Burst,
+        Fold,
+        Input,
+        Measure,
+        Previous,
+        Repeat,
+        Stack,
+        Tiled,
+        View,
+        Whole,
+    )
     from isp.formats.format import Format
     from isp.formats.metadata import Metadata
     from isp.formats.pixels import add_pixel_format
@@ -26,6 +38,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Amend",
+    "Burst",
+    "Fold",
     "Format",
     "Frame",
     "Input",
@@ -36,9 +51,13 @@ __all__ = [
     "Param",
     "Pipeline",
     "Planes",
+    "Previous",
     "Region",
+    "Repeat",
+    "Stack",
     "Stream",
     "Tiled",
+    "View",
     "Whole",
     "add_pixel_format",
     "design",
@@ -65,7 +84,19 @@ _HOMES = {
     "pipeline": ("Pipeline",),
     "formats.pixels": ("add_pixel_format",),
     "base.region": ("Region",),
-    "contract.steps": ("Input", "Measure", "Tiled", "Whole"),
+    "contract.steps": (
+        "Amend",
+        "Burst",
+        "Fold",
+        "Input",
+        "Measure",
+        "Previous",
+        "Repeat",
+        "Stack",
+        "Tiled",
+        "View",
+        "Whole",
+    ),
     "streaming": ("Stream",),
 }
 

@@ -2,26 +2,37 @@
 
 import os
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
-from isp.base.errors import UsageError
+from isp.base.errors import UsageError, unknown
 from isp.base.limits import MAX_THREADS
 from isp.config import loader
 from isp.config.description import Description
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
 from isp.formats.format import Format
-from isp.formats.metadata import Metadata
 from isp.frames.frame import Frame
+from isp.runtime.frames import Frames, first_of
 from isp.runtime.runner import Runner
+from isp.runtime.walk import feeding_statistics
 
 if TYPE_CHECKING:
     from isp.io.sink import Sink
-    from isp.streaming import Pictures
+    from isp.streaming import Counters, Pictures
+    from isp.streaming.ends import From, To
+
+Definition: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | Description
+
+
+class NodeResult(NamedTuple):
+    """What a node gives."""
+
+    format: Format
+    idle: bool  # it has nothing to do, and passes its input on
 
 
 class Pipeline:
@@ -33,14 +44,15 @@ class Pipeline:
 
     def __init__(
         self,
-        pipeline: str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] = "develop",
+        pipeline: Definition = "develop",
         *,
         threads: int | None = None,
         tile: tuple[int, int] | None = None,
     ) -> None:
         self._description = loader.load(pipeline)
         self._schedule = Schedule(Pool(_checked_threads(threads)), _checked_tile(tile))
-        self._last_input: tuple[Format, Metadata] | None = None
+        self._agreed: str | None = None  # the pixel format that a sink needs
+        self._in_effect: tuple[Any, Description] = None, self._description
         self._start()
 
     def _start(self) -> None:
@@ -48,35 +60,57 @@ class Pipeline:
         self._runner = Runner(self._schedule)
         self._running, self._setting = threading.Lock(), threading.Lock()
 
-    def process(self, frame: Frame, out: NDArray[Any] | None = None) -> Frame:
-        """The first output: in new memory, or in `out`."""
-        description = self._description
-        first = description.outputs[0]
-        return self._run(description, frame, [first], out)[first]
+    @property
+    def threads(self) -> int:
+        return self._schedule.pool.threads
 
-    def process_all(self, frame: Frame) -> dict[str, Frame]:
-        """Every output, by id."""
-        description = self._description
-        return self._run(description, frame, description.outputs)
+    def process(
+        self, frame: Frames, out: NDArray[Any] | None = None, *, again: bool = False
+    ) -> Frame:
+        """The first output: in new memory, or in `out`.
+
+        It takes a frame, a mapping with one for each of the `sources`, or a burst of either, as
+        a list or an iterator. With `again`, this is the last frame drawn once more, so the
+        pictures that stages remember do not move on.
+        """
+        description = self._agreed_description()
+        first = description.outputs[0]
+        arrays = {} if out is None else {first: out}
+        return self._run(description, frame, [first], arrays, again)[first]
+
+    def process_all(
+        self, frame: Frames, out: Mapping[str, NDArray[Any]] | None = None
+    ) -> dict[str, Frame]:
+        """Every output, by id. Those named in `out` go into the caller's arrays."""
+        description = self._agreed_description()
+        if not isinstance(out, Mapping | None):
+            raise UsageError("`out` maps the ids of outputs to arrays")
+        for id in set(out or ()) - set(description.outputs):
+            raise UsageError(unknown("output", id, description.outputs))
+        return self._run(description, frame, description.outputs, out or {})
 
     def _run(
         self,
         description: Description,
-        frame: Frame,
+        frames: Frames,
         pictures: Sequence[str],
-        out: NDArray[Any] | None = None,
+        out: Mapping[str, NDArray[Any]],
+        again: bool = False,
     ) -> dict[str, Frame]:
-        if not isinstance(frame, Frame):
-            kind = type(frame).__name__
-            raise UsageError(f"expected a Frame, not {kind}; see isp.read and isp.Frame.from_array")
         if self._process != os.getpid():  # a fork may have caught another thread holding a lock
             self._start()
         with self._running:
-            results = self._runner.run(description, frame, pictures, out)
-        self._last_input = frame.format, frame.metadata
-        return results
+            return self._runner.run(description, frames, pictures, out, again)
 
-    def prepare(self, frame: Frame) -> None:
+    def _agreed_description(self) -> Description:
+        description, agreed = self._description, self._agreed
+        if agreed is None:
+            return description
+        if self._in_effect[0] != (description, agreed):
+            self._in_effect = (description, agreed), description.encoded_as(agreed)
+        return self._in_effect[1]
+
+    def prepare(self, frame: Frames) -> None:
         """Plan and compile for frames like this one. It leaves no mark on automatic settings."""
         self.process(frame)
         if len(self._description.outputs) > 1:
@@ -96,27 +130,85 @@ class Pipeline:
             description = self._description
             for key, value in settings.items():
                 description = description.with_setting(key, value)
-            self._adopt(description)
+            last = self._runner.last_given
+            if last is not None and tuple(last.sources) == description.sources:
+                # Refuse now what the next frame would fail with.
+                self._runner.walk(description, replace(last, fed={}), description.outputs)
+            self._description = description
 
-    def _adopt(self, description: Description) -> None:
-        """Use this description from the next frame on, unless the last frame would fail with it."""
-        if self._last_input is not None:
-            self._runner.builder.build(description, description.outputs, (), *self._last_input, {})
-        self._description = description
+    def load(self, pipeline: Definition) -> None:
+        """Take another graph. Nodes whose ids stay keep their automatic values and memory."""
+        description = loader.load(pipeline)
+        with self._setting:
+            self._description = description
+
+    def copy(self) -> "Pipeline":
+        """One with the same settings and automatic values, and threads of its own."""
+        twin = Pipeline(self._description, threads=self.threads, tile=self._schedule.tile)
+        twin._runner.take_over(self._runner)
+        return twin
+
+    def nodes(self, frame: Frames, ids: Sequence[str] | None = None) -> dict[str, NodeResult]:
+        """What each node that `ids`, or else the outputs, need would give. No pixel is moved."""
+        description = self._agreed_description()
+        wanted = list(map(description.input_id, description.outputs if ids is None else ids))
+        given = self._runner.given(first_of(description, frame))
+        meters = feeding_statistics(description, wanted)
+        walk = self._runner.walk(description, given, (), [*meters, *wanted])
+        return {id: NodeResult(walk.format_of(id), False) for id in description.sources} | {
+            id: NodeResult(built.format, built.idle)
+            for id, built in walk.built.items()
+            if not built.node.added
+        }
+
+    def explain(self, frame: Frames) -> dict[str, Any]:
+        """The nodes, halos, passes and tiles for frames like this, as `isp explain --json`."""
+        from isp.runtime.explain import explain
+
+        description = self._agreed_description()
+        return explain(description, self._schedule, first_of(description, frame))
+
+    def agree(self, sink: "Sink | None", frame: Frames = ()) -> None:
+        """Give the format that a sink needs for frames like this, unless the user chose one.
+
+        It holds until the next call; None goes back to the pipeline's own.
+        """
+        if sink is None:
+            self._agreed = None
+            return
+        description = self._description
+        first, given = description.outputs[0], self._runner.given(first_of(description, frame))
+        walk = self._runner.walk(description, given, [first])
+        self._agreed = sink._wanted(walk.format_of(walk.outputs[first]))
 
     def stream(
-        self, source: Iterable[Frame], *, frames: int | None = None, record: Any = None
+        self,
+        source: "From",
+        *,
+        frames: int | None = None,
+        record: Any = None,
+        sink: "To | None" = None,
     ) -> "Pictures":
         """Pictures for a source's frames, read ahead. A live source drops its oldest frames.
 
         It ends after `frames`, if given. `record` names a file for the frames as they arrive.
+        The pictures are also written to `sink`, in the format that it needs.
         """
         from isp.streaming import pictures
 
-        return pictures(self, source, frames=frames, record=record)
+        return pictures(self, source, frames=frames, record=record, sink=sink)
+
+    def run(
+        self, source: "From", sink: "To", *, frames: int | None = None, record: Any = None
+    ) -> "Counters":
+        """Do what `isp run` does. Each end is a name, or is from `isp.open` and stays open."""
+        with self.stream(source, frames=frames, record=record, sink=sink) as pictures:
+            for _ in pictures:
+                pass
+        return pictures.counters
 
     def reset(self) -> None:
-        """Let automatic balance and exposure start afresh with the next frame."""
+        """Forget earlier frames: automatic values and remembered pictures start afresh."""
         with self._running:
             self._runner.reset()
 
@@ -144,33 +236,19 @@ class Pipeline:
         return draw(self._description)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_yaml, (self.to_yaml(), self._schedule.pool.threads, self._schedule.tile)
+        return _from_yaml, (self.to_yaml(), self.threads, self._schedule.tile)
 
     def __repr__(self) -> str:
         return f"<Pipeline {', '.join(self._description.by_id)}>"
 
 
 def description_of(pipeline: Pipeline) -> Description:
-    """For our own commands, which run variants of it on a `Runner`."""
+    """What `to_yaml` says, as data, for our own commands to show and to vary."""
     return pipeline._description
 
 
-def schedule_of(pipeline: Pipeline) -> Schedule:
-    """The same count of threads and the same tile, on a pool of its own."""
-    return replace(pipeline._schedule, pool=Pool(pipeline._schedule.pool.threads))
-
-
-def suit_sink(pipeline: Pipeline, frame: Frame, sink: "Sink") -> None:
-    """Have the pipeline give the format that the sink needs, unless the user chose one."""
-    from isp.io.sinks import suited
-
-    pipeline._description = suited(pipeline._description, pipeline._runner, frame, sink)
-
-
 def _from_yaml(text: str, threads: int, tile: tuple[int, int] | None) -> Pipeline:
-    pipeline = Pipeline(["decode"], threads=threads, tile=tile)
-    pipeline._description = loader.load_text(text)
-    return pipeline
+    return Pipeline(loader.load_text(text), threads=threads, tile=tile)
 
 
 def _checked_threads(threads: int | None) -> int | None:

@@ -17,7 +17,7 @@ from isp.base.errors import IspError, PipelineError
 from isp.config import loader
 from isp.config.description import Description
 from isp.config.registry import load_plugin
-from isp.engine.pool import Pool
+from isp.pipeline import Pipeline
 
 _PLUGIN_MODULE = "isp_plugin_"  # how `load_plugin` begins the names of its modules
 _loaded: dict[str, bytes] = {}  # the source of each plugin that this process has, by path
@@ -84,7 +84,9 @@ def make_recipe(
     return Recipe(
         description.yaml,
         open_formats,
-        None if threads == Pool().threads else threads,  # each worker counts its own cores
+        None
+        if threads == Pipeline(["isp.decode"]).threads
+        else threads,  # each worker counts its own cores
         sent,
         modules,
         reading,

@@ -23,7 +23,7 @@ from isp.io.options import checked_options
 from isp.io.sinks import FRAME_SUFFIXES
 from isp.io.sources import DESCRIBING_OPTIONS
 from isp.io.stills.files import STILL_SUFFIXES
-from isp.pipeline import Pipeline, description_of, schedule_of
+from isp.pipeline import Pipeline, description_of
 
 SCRATCH_NAME = ".isp-partial"
 _MOST_FILES_IN_MEMORY = 8
@@ -57,8 +57,8 @@ class Batch:
             raise UsageError(unknown("picture type", self._suffix, FRAME_SUFFIXES))
         reading = checked_options(dict(options), (*DESCRIBING_OPTIONS, "quality", "gps"))
         writing = {"quality": reading.pop("quality", None), "gps": bool(reading.pop("gps", True))}
-        self._description, self._schedule = description_of(pipeline), schedule_of(pipeline)
-        self._threads = self._schedule.pool.threads
+        self._pipeline = pipeline.copy()  # the caller may go on using and setting its own
+        self._description, self._threads = description_of(self._pipeline), pipeline.threads
         self._recipe = make_recipe(self._description, self._threads, plugins, reading, writing)
         suffixes = dump.SUFFIXES if "width" in reading else STILL_SUFFIXES
         self._inputs, self._faults = find_inputs(names, folder, suffixes)
@@ -133,7 +133,7 @@ class Batch:
             if executor is None:
                 at_once = jobs or min(self._threads + 1, _MOST_FILES_IN_MEMORY)
                 pool = stack.enter_context(ThreadPoolExecutor(at_once, "isp-batch"))
-                developer = worker.Developer(self._description, self._schedule, self._recipe)
+                developer = worker.Developer(self._pipeline, self._recipe)
             else:
                 at_once, process = jobs or _MOST_SUBMITTED, worker.this_process()
 

@@ -10,13 +10,10 @@ from typing import Any, NamedTuple
 
 from isp.base.errors import InputError, IspError, IspWarning
 from isp.batch.recipe import Recipe
-from isp.config.description import Description
-from isp.engine.plan import Schedule
-from isp.engine.pool import Pool
 from isp.frames.frame import Frame
-from isp.io.sinks import open_sink, suited
+from isp.io.sinks import open_sink
 from isp.io.sources import open_source
-from isp.runtime.runner import Runner
+from isp.pipeline import Pipeline
 
 
 class Report(NamedTuple):
@@ -27,9 +24,9 @@ class Report(NamedTuple):
 class Developer:
     """Many threads read and write at once, and take turns at the one pipeline."""
 
-    def __init__(self, description: Description, schedule: Schedule, recipe: Recipe) -> None:
+    def __init__(self, pipeline: Pipeline, recipe: Recipe) -> None:
         self.recipe = recipe
-        self._description, self._runner = description, Runner(schedule)
+        self._pipeline = pipeline
         self._turn = threading.Lock()
 
     def develop(self, input: str, output: str) -> Report:
@@ -37,9 +34,9 @@ class Developer:
             with open_sink(output, numbered=False, **self.recipe.writing) as sink:
                 frame = _read(input, self.recipe.reading)
                 with self._turn:
-                    self._runner.reset()  # the last file's automatic values must not stay
-                    description = suited(self._description, self._runner, frame, sink)
-                    picture = self._runner.process(description, frame)
+                    self._pipeline.reset()  # the last file's automatic values must not stay
+                    self._pipeline.agree(sink, frame)
+                    picture = self._pipeline.process(frame)
                 del frame
                 sink.write(picture)
         except Exception as error:
@@ -81,8 +78,8 @@ def develop(recipe: Recipe, input: str, output: str, process: tuple[str, int]) -
             if process != this_process():
                 _collect_warnings()
             if _developer is None or _developer.recipe.digest != recipe.digest:
-                schedule = Schedule(Pool(recipe.threads))
-                _developer = Developer(recipe.description(), schedule, recipe)
+                pipeline = Pipeline(recipe.description(), threads=recipe.threads)
+                _developer = Developer(pipeline, recipe)
             developer = _developer
         return developer.develop(input, output)._replace(warnings=tuple(heard))
     except IspError as error:

@@ -25,14 +25,11 @@ _TIMED_RUNS = 5
 @json_option
 def command(name: str, pipeline: PipelineOptions, timed: bool, as_json: bool, **flags: Any) -> None:
     """Show each node's format and halo, then the passes and their tiles."""
-    from isp.pipeline import description_of, schedule_of
-    from isp.runtime.explain import explain
-
     with open_source(name, flags) as source:
         built = pipeline.build("develop" if source.still else "live")
         if (frame := next(source, None)) is None:
             raise InputError(f"{source.name}: it holds no frames")
-    plan = explain(description_of(built), schedule_of(built), frame)
+    plan = built.explain(frame)
     if timed:
         medians = _median_timings(built, frame)
         for node in plan["nodes"]:

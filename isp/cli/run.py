@@ -122,14 +122,8 @@ def _refuse(purpose: str, **flags: Any) -> None:
 
 
 def _run_still(pipeline: "Pipeline", source: "Source", sink: "Sink") -> dict[str, Any]:
-    from isp.pipeline import suit_sink
-
-    frame = next(source)
-    suit_sink(pipeline, frame, sink)
-    picture = pipeline.process(frame)
-    del frame  # a large raw need not stay in memory while the picture is compressed
     with sink:
-        sink.write(picture)
+        pipeline.run(source, sink)
     return {"frames": 1, "stages": pipeline.timings()}
 
 

@@ -11,13 +11,11 @@ from typing import Any
 
 import click
 
-from isp.io.clips.sequence import SequenceSink, StillSink
 from isp.io.sink import ClosedPipeError, Sink
 from isp.io.source import Source
-from isp.pipeline import Pipeline, suit_sink
-from isp.streaming import Pictures, Writer, pictures
+from isp.pipeline import Pipeline
+from isp.streaming import Pictures
 
-_QUEUE, _LIVE_QUEUE = 2, 8  # pictures; a camera cannot wait while an encoder starts up
 _PROGRESS_SECONDS = 0.5
 _CLEAR_LINE = "\r\x1b[K"
 
@@ -26,14 +24,7 @@ def run(
     pipeline: Pipeline, source: Source, sink: Sink | None, record: Sink | None, frames: int | None
 ) -> tuple[dict[str, Any], int]:
     """The counters, and the exit status."""
-    one_picture = isinstance(sink, StillSink) and not isinstance(sink, SequenceSink)
-    stream = pictures(
-        pipeline,
-        source,
-        frames=frames or (1 if one_picture else None),
-        record=record,
-        on_first=(lambda frame: suit_sink(pipeline, frame, sink)) if sink else None,
-    )
+    stream = pipeline.stream(source, frames=frames, record=record, sink=sink)
     signals: list[int] = []
 
     def stop(number: int) -> None:
@@ -42,17 +33,13 @@ def run(
         source.close()
 
     with suppress(ClosedPipeError), _on_interrupt(stop), ExitStack() as stack:
-        writer = sink and stack.enter_context(Writer(sink, _LIVE_QUEUE if source.live else _QUEUE))
+        if sink:
+            stack.enter_context(sink)
         stack.enter_context(stream)
         stack.callback(source.close)  # first, so that the reader is not left waiting on a pipe
         progress = stack.enter_context(_progress(stream, frames or source.count))
-        picture = None
-        for picture in stream:
-            if writer and not one_picture:
-                writer.write(picture)
+        for _ in stream:
             progress()
-        if writer and one_picture and picture:
-            writer.write(picture)
 
     counters = stream.counters
     # Ctrl-C is how a live source is meant to end. Anything else is left unfinished by it.

@@ -13,7 +13,7 @@ from isp.contract.declaration import PLUGINS, Stage
 from isp.contract.parameters import Param, Parameter
 
 VERSION = 1
-SOURCE = "source"  # the id of the input frame
+SOURCE = "source"  # the id of the input frame, unless the file names its sources
 BYPASS = Parameter("bypass", bool, False, Param("Pass the first input on unchanged."))
 
 
@@ -70,6 +70,7 @@ class Description:
 
     nodes: tuple[Node, ...]
     outputs: tuple[str, ...]
+    sources: tuple[str, ...] = (SOURCE,)
 
     @cached_property
     def by_id(self) -> dict[str, Node]:
@@ -85,10 +86,18 @@ class Description:
                 return node
         raise PipelineError(unknown("node", id, self.by_id))
 
+    def input_id(self, name: str) -> str:
+        """The source or node that `from` names. `source` always stands for the first source."""
+        known = {id.casefold(): id for id in (*self.sources, *self.by_id)}
+        known[SOURCE] = self.sources[0]
+        if name.casefold() not in known:
+            raise PipelineError(unknown("node", name, dict.fromkeys(known.values())))
+        return known[name.casefold()]
+
     def with_node(self, changed: Node) -> "Description":
         """A copy in which this node takes the place of the one with its id."""
         nodes = tuple(changed if node.id == changed.id else node for node in self.nodes)
-        return Description(nodes, self.outputs)
+        return replace(self, nodes=nodes)
 
     def with_setting(
         self, key: str, value: Any, folder: Path | None = None, from_preset: bool = False
@@ -111,7 +120,7 @@ class Description:
         if node.stage.name != "encode":
             id = "encode" if "encode" not in self.by_id else f"{first}_encode"
             node = Node(id, find_stage("encode", built_in=True), (first,))
-            description = Description((*self.nodes, node), (id, *rest))
+            description = replace(self, nodes=(*self.nodes, node), outputs=(id, *rest))
         if "format" in node.values and "format" not in node.preset_values:
             return self
         return description.with_node(node.with_value("format", pixel_format, from_preset=True))
@@ -127,8 +136,10 @@ class Description:
 
     def _lines(self) -> Iterator[str]:
         yield f"version: {VERSION}"
+        if self.sources != (SOURCE,):
+            yield f"sources: {flow(self.sources)}"
         yield "stages:"
-        above = SOURCE
+        above = self.sources[0]
         for node in self.nodes:
             name = node.stage.name
             if node.stage.built_in and name in PLUGINS:

@@ -11,9 +11,11 @@ _LETTERS = 44  # that fit in a box
 _LINE = "#8a93a3"
 
 
-def places(inputs: Mapping[str, Sequence[str]]) -> dict[str, tuple[int, int]]:
+def places(
+    inputs: Mapping[str, Sequence[str]], sources: Sequence[str] = (SOURCE,)
+) -> dict[str, tuple[int, int]]:
     """Each node's depth and lane, for nodes that come after their inputs. A chain keeps a lane."""
-    placed = {SOURCE: (0, 0)}
+    placed = {id: (0, lane) for lane, id in enumerate(sources)}
     for id, names in inputs.items():
         depth, lane = 1 + max(placed[name][0] for name in names), placed[names[0]][1]
         while (depth, lane) in placed.values():
@@ -24,14 +26,14 @@ def places(inputs: Mapping[str, Sequence[str]]) -> dict[str, tuple[int, int]]:
 
 def draw(description: Description) -> str:
     """An SVG that reads from the top down. Dashed lines carry statistics."""
-    placed = places({node.id: node.inputs for node in description.nodes})
+    placed = places({node.id: node.inputs for node in description.nodes}, description.sources)
     corners = {
         id: (_MARGIN + lane * (_WIDTH + _ACROSS), 1 + depth * (_HEIGHT + _DOWN))
         for id, (depth, lane) in placed.items()
     }
     width = max(x for x, _ in corners.values()) + _WIDTH + 1
     height = max(y for _, y in corners.values()) + _HEIGHT + 1
-    parts = [_box(corners[SOURCE], SOURCE, "", "#e8eaee")]
+    parts = [_box(corners[id], id, "", "#e8eaee") for id in description.sources]
     for node in description.nodes:
         parts[:0] = [_edge(corners[id], corners[node.id], "none") for id in node.inputs]
         parts[:0] = [_edge(corners[id], corners[node.id], "4 3") for id in node.feeds]

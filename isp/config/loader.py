@@ -17,7 +17,7 @@ from isp.config.yaml_tree import line_of, parse_yaml
 from isp.contract.declaration import Stage
 from isp.contract.parameters import REQUIRED
 
-_TOP_KEYS = ("version", "extends", "stages", "set", "outputs")
+_TOP_KEYS = ("version", "extends", "sources", "stages", "set", "outputs")
 _NODE_KEYS = ("id", "from", "before", "after")
 
 
@@ -26,6 +26,8 @@ def presets() -> dict[str, Path]:
 
 
 def load(given: Any) -> Description:
+    if isinstance(given, Description):
+        return given
     if isinstance(given, (str, os.PathLike)):
         return _load_file(given, Path(), ())
     return _Document("", Path(), ()).read(given)
@@ -104,6 +106,25 @@ class _Document:
             raise PipelineError("`extends` takes a preset's name or a file's")
         return _load_file(name, self.folder, self.chain)
 
+    def _sources(self, base: Description, names: Any) -> Description:
+        """The nodes that are extended go on reading the source in the same place of the list."""
+        named = replace(base, sources=())
+        if len(listed := _names(names, "sources")) > MAX_NODES:
+            raise PipelineError(f"a pipeline is limited to {MAX_NODES} sources")
+        for name in listed:
+            _check_id(name, named)
+            named = replace(named, sources=(*named.sources, name))
+        if SOURCE in named.sources[1:]:
+            raise PipelineError(f"{SOURCE!r} always stands for the first source; rename this one")
+        if len(named.sources) < len(base.sources):
+            raise PipelineError(f"the extended pipeline reads {len(base.sources)} sources")
+        renamed = dict(zip(base.sources, named.sources, strict=False))
+        nodes = [
+            replace(node, inputs=tuple(renamed.get(id, id) for id in node.inputs))
+            for node in base.nodes
+        ]
+        return replace(named, nodes=tuple(nodes))
+
     def _set(self, description: Description, settings: Any) -> Description:
         if not isinstance(settings or {}, Mapping):
             raise PipelineError("`set` takes a mapping, such as {tone.exposure: 0.5}")
@@ -114,7 +135,7 @@ class _Document:
 
     def _outputs(self, description: Description, outputs: Any) -> Description:
         ids = [description.node(id).id for id in _names(outputs, "outputs")]
-        return Description(description.nodes, tuple(dict.fromkeys(ids)))
+        return replace(description, outputs=tuple(dict.fromkeys(ids)))
 
     def _stages(self, base: Description, items: Any) -> Description:
         if not isinstance(items, (list, tuple)):
@@ -167,18 +188,24 @@ def _names(value: Any, key: str) -> list[str]:
 
 
 def _new_id(given: Any, name: str, so_far: Description) -> str:
-    taken = {SOURCE, *(id.casefold() for id in so_far.by_id)}
     if given is None:
+        taken = {SOURCE, *_taken_ids(so_far)}
         numbered = (f"{name}_{count}" for count in range(2, MAX_NODES + 2))
         return next(id for id in (name, *numbered) if id.casefold() not in taken)
-    if (
-        not isinstance(given, (str, int))
-        or not str(given).replace("-", "_").replace("_", "x").isalnum()
-    ):
-        raise PipelineError(f"an id is made of letters, digits, - and _, unlike {given!r}")
-    if str(given).casefold() in taken:
-        raise PipelineError(f"the id {given!r} is taken")
+    _check_id(given, replace(so_far, sources=(SOURCE, *so_far.sources)))
     return str(given)
+
+
+def _taken_ids(so_far: Description) -> set[str]:
+    return {id.casefold() for id in (*so_far.sources, *so_far.by_id)}
+
+
+def _check_id(given: Any, so_far: Description) -> None:
+    letters = str(given).replace("-", "x").replace("_", "x")
+    if not isinstance(given, (str, int)) or not letters.isalnum():
+        raise PipelineError(f"an id is made of letters, digits, - and _, unlike {given!r}")
+    if str(given).casefold() in _taken_ids(so_far):
+        raise PipelineError(f"the id {given!r} is taken")
 
 
 def _insert(
@@ -186,7 +213,7 @@ def _insert(
 ) -> Description:
     """Append a node; or, in a pipeline that extends another, splice it into the chain."""
     nodes, outputs = list(so_far.nodes), so_far.outputs
-    position, above = len(nodes), nodes[-1].id if nodes else SOURCE
+    position, above = len(nodes), nodes[-1].id if nodes else so_far.sources[0]
     successors: list[Node] = []
     last = so_far.by_id[outputs[0]] if extending else None
     ends_in_encode = last is not None and last.stage.name == "encode"
@@ -201,14 +228,14 @@ def _insert(
         successors = [each for each in nodes if above in each.inputs]
     inputs = [above]
     if "from" in options:
-        earlier = Description(tuple(nodes[:position]), ())
-        names = _names(options["from"], "from")
-        inputs = [name if name == SOURCE else earlier.node(name).id for name in names]
+        earlier = replace(so_far, nodes=tuple(nodes[:position]))
+        inputs = [earlier.input_id(name) for name in _names(options["from"], "from")]
     for successor in successors:
         rewired = tuple(node.id if id == above else id for id in successor.inputs)
         nodes[nodes.index(successor)] = replace(successor, inputs=rewired)
     nodes.insert(position, replace(node, inputs=tuple(inputs)))
-    return Description(tuple(nodes), (nodes[-1].id,) if len(outputs) < 2 else outputs)
+    outputs = (nodes[-1].id,) if len(outputs) < 2 else outputs
+    return replace(so_far, nodes=tuple(nodes), outputs=outputs)
 
 
 def _check_complete(description: Description, node: Node) -> None:

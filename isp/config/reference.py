@@ -61,6 +61,7 @@ def json_schema() -> dict[str, Any]:
         "properties": {
             "version": {"const": VERSION},
             "extends": {"type": "string"},
+            "sources": ids,
             "stages": {"type": "array", "items": {"anyOf": [{"enum": list(stages)}, node]}},
             "set": {"type": "object"},
             "outputs": ids,

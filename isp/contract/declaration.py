@@ -19,6 +19,7 @@ from typing import (
 
 from isp.base.errors import PipelineError, unknown
 from isp.contract.parameters import REQUIRED, Param, Parameter
+from isp.contract.steps import Burst
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 
@@ -45,19 +46,30 @@ class Stage(Generic[_Arguments, _Result]):
         self.built_in = function.__module__.startswith(f"{BUILT_IN_PACKAGE}.")
         self.inputs: list[str] = []
         self.takes_more_inputs = False
-        self.metadata: str | None = None  # the name of the parameter that wants it
+        # The parameters that want one input's metadata each, that of all, and that of a burst.
+        self.metadata: list[str] = []
+        self.all_metadata: str | None = None
+        self.burst: str | None = None
         self.parameters: dict[str, Parameter] = {}
         hints = get_type_hints(function, include_extras=True)
         for declared in inspect.signature(function).parameters.values():
             self._declare(declared, hints.get(declared.name))
         if not self.inputs and not self.takes_more_inputs:
             raise PipelineError(f"stage {self.name} needs a first parameter annotated isp.Format")
+        if len(self.metadata) > max(len(self.inputs), 1):
+            raise PipelineError(
+                f"stage {self.name} asks for the Metadata of more inputs than it has"
+            )
 
     def _declare(self, declared: inspect.Parameter, hint: Any) -> None:
         default = REQUIRED if declared.default is declared.empty else declared.default
         by_position = declared.kind is not declared.KEYWORD_ONLY
         if hint is Metadata:
-            self.metadata = declared.name
+            self.metadata.append(declared.name)
+        elif hint == tuple[Metadata, ...]:
+            self.all_metadata = declared.name
+        elif hint is Burst:
+            self.burst = declared.name
         elif declared.kind is declared.VAR_POSITIONAL:
             self.takes_more_inputs = True
         elif by_position and (hint is Format or (hint is None and default is REQUIRED)):

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from numpy.typing import NDArray
 
 from isp.base.region import Region
 from isp.compiler.kernels import Kernel
 from isp.formats.format import Format
+from isp.formats.metadata import Metadata
 
 Function: TypeAlias = Kernel | Callable[..., None]
 Halo: TypeAlias = int | tuple[int, int]
@@ -19,13 +20,14 @@ Halo: TypeAlias = int | tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """How a step reads one source: the pixels under its output, scaled, plus a halo."""
+    """How a step reads one operand: the pixels under its output, scaled, plus a halo."""
 
     source: Operand
     _: KW_ONLY
     halo: Halo = 0  # one number, or rows and columns
     scale: tuple[int | Fraction, int | Fraction] = (1, 1)  # rows and columns for each of ours
     region: Callable[[Region], Region] | None = None  # any other map from output to input
+    whole: bool = False  # all of the picture, which is kept for that, and no halo
     plane: int | None = None  # all the bytes of one stored plane, for a stage named `decode`
 
 
@@ -47,6 +49,7 @@ class Tiled:
     align: tuple[int, int] = (1, 1)  # `out` starts and ends on multiples of these, and of the CFA
     workspace: int = 0  # float32 values of scratch, passed after the regions, holding leftovers
     effort: float = 0  # work for each pixel of the first input, in copies; it steers the tile size
+    keep: bool = False  # compute it once for the frame, and not again for each tile that reads it
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,7 @@ class View:
     _: KW_ONLY
     offset: tuple[int, int] = (0, 0)
     first_channel: int = 0
+    keep: bool = False  # as for `Tiled`; this is how to keep one of the stage's inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,14 +117,66 @@ class Stack:
 
 
 @dataclass(frozen=True, eq=False)
+class Previous:
+    """The last frame's value of a step: by default, of the stage's result. At first, `first`.
+
+    Name a step that comes later, because it reads this one, as `lambda: step`.
+    """
+
+    step: Operand | Callable[[], Operand] | None = None
+    _: KW_ONLY
+    first: Operand
+
+    @property
+    def format(self) -> Format:
+        return format_of(self.first)
+
+
+@dataclass(frozen=True, eq=False)
+class _Recurrence:
+    first: Operand
+    next: Callable[[Operand], Operand]
+    _step: Operand = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # At once, so that whatever it reads or raises counts as the stage's own doing.
+        object.__setattr__(self, "_step", self.next(cast(Operand, self)))
+
+    @property
+    def format(self) -> Format:
+        return format_of(self.first)
+
+
+@dataclass(frozen=True, eq=False)
+class Fold(_Recurrence):
+    """One picture from a burst: `first` of its first frame, then `next(so_far)` of each other."""
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat(_Recurrence):
+    """`first`, and then `next(so_far)` for each of many rounds.
+
+    It ends sooner once the root mean square of a round's change is within `tolerance`.
+    """
+
+    _: KW_ONLY
+    rounds: int
+    tolerance: float = 0.0
+
+
+class Burst(tuple[Metadata, ...]):
+    """The metadata of a burst's frames so far, for a stage's parameter with this annotation."""
+
+
+@dataclass(frozen=True, eq=False)
 class Amend:
-    """A stage's result, with changes to the metadata that later nodes see."""
+    """A stage's result, with changes to the metadata that later nodes see. `extra` is added to."""
 
     source: Operand
     changes: Mapping[str, Any]
 
 
-Operand: TypeAlias = Format | Tiled | Whole | View | Stack
+Operand: TypeAlias = Format | Tiled | Whole | View | Stack | Previous | Fold | Repeat
 """One of the stage's inputs, named by the `Format` that it was given, or an earlier step."""
 
 Step: TypeAlias = Operand | Measure | Amend

@@ -13,7 +13,7 @@ from isp.base.region import Region
 from isp.compiler.arguments import REGION, TILE, WORKSPACE, Kind, array_slots, flatten
 from isp.compiler.kernels import ENTRY_POINT, Kernel, Planes, describe_failure
 from isp.contract.steps import Function
-from isp.engine.operations import parameters_of
+from isp.engine.operations import Operation, parameters_of
 
 
 class Call:
@@ -105,32 +105,18 @@ def _array(kind: Kind, slots: Sequence[int], writeable: bool) -> NDArray[Any]:
     return as_strided(first, shape, (*strides, dtype.itemsize), writeable=writeable)
 
 
-class WholeCall:
-    """A kernel bound to whole planes, `out` first, as one great tile. Rows need their slack."""
-
-    def __init__(
-        self,
-        node: str,
-        function: Function,
-        planes: Sequence[Planes],
-        args: tuple[Any, ...],
-        *,
-        workspace: int = 0,
-        checked: bool = False,
-    ) -> None:
-        self._arrays = list(planes)
-        places = planes[: parameters_of(function).regions]
-        kinds = [TILE] * len(planes) + [REGION] * len(places)
-        slots = [slot for plane in planes for slot in array_slots(plane)]
-        slots += [slot for plane in places for slot in (0, 0, *plane.shape[1:])]
-        if workspace:
-            self._arrays.append(np.zeros(workspace, np.float32))
-            kinds.append(WORKSPACE)
-            slots += array_slots(self._arrays[-1])
-        self._slots = np.array(slots, np.int64)
-        self._call = Call(node, function, kinds, checked)
-        self._call.bind(args)
-
-    def __call__(self) -> None:
-        if status := ENTRY_POINT(self._call.entry)(self._slots.ctypes.data, self._call.arguments):
-            self._call.fail(status)
+def call_whole(
+    operation: Operation, planes: Sequence[Planes], args: tuple[Any, ...], checked: bool
+) -> None:
+    """Call a kernel on whole planes, `out` first, as one great tile."""
+    places = planes[: parameters_of(operation.kernel).regions]
+    slots = [slot for plane in planes for slot in array_slots(plane)]
+    slots += [slot for plane in places for slot in (0, 0, *plane.shape[1:])]
+    kinds = [TILE] * len(planes) + [REGION] * len(places)
+    call, geometry = (
+        Call(operation.node, operation.kernel, kinds, checked),
+        np.array(slots, np.int64),
+    )
+    call.bind(args)
+    if status := ENTRY_POINT(call.entry)(geometry.ctypes.data, call.arguments):
+        call.fail(status)

@@ -7,12 +7,16 @@ from typing import Any
 
 from isp.base.errors import PipelineError
 from isp.base.limits import check_size
+from isp.base.region import Region
 from isp.contract.steps import (
     Derived,
+    Fold,
     Halo,
     Input,
     Measure,
     Operand,
+    Previous,
+    Repeat,
     Stack,
     Tiled,
     View,
@@ -20,7 +24,7 @@ from isp.contract.steps import (
     format_of,
 )
 from isp.engine import copying
-from isp.engine.operations import FRAME, Late, Operation, Read, alignment, parameters_of
+from isp.engine.operations import IN_WHOLE_BUFFERS, Late, Operation, Read, alignment, parameters_of
 from isp.formats.format import Format
 
 Value = tuple[Read, ...]
@@ -32,8 +36,12 @@ class Graph:
     """Operations in an order in which they can run."""
 
     operations: list[Operation] = field(default_factory=list)
-    # Copies that exist only to mirror a view at its own edge, and the view behind each.
+    # Copies that exist only to mirror a view or a whole buffer at its edge, and what each copies.
     _views: dict[int, Read] = field(default_factory=dict)
+
+    def add_source(self, id: str, format: Format) -> Value:
+        """A stored frame, which only `decode` reads. Its kernel is never called."""
+        return self.append(Operation(id, "source", copying.copy, format, ()))
 
     def add_node(
         self, node: str, step: "Operand | Measure", inputs: Sequence[tuple[Format, Value]]
@@ -49,9 +57,9 @@ class Graph:
         """Let whoever never looks past a view's edge read the view itself."""
         for operation in self.operations:
             if operation.bounded and operation.align == (1, 1):
-                operation.reads = tuple(map(self._behind_copy, operation.reads))
+                operation.reads = tuple(map(self.behind_copy, operation.reads))
 
-    def _behind_copy(self, read: Read) -> Read:
+    def behind_copy(self, read: Read) -> Read:
         while read.is_pointwise and read.offset == (0, 0) and read.producer in self._views:
             view = self._views[read.producer]
             first = view.first_channel + read.first_channel
@@ -59,8 +67,15 @@ class Graph:
         return read
 
 
-def frame_value(format: Format) -> Value:
-    return (Read(FRAME, 0, format.channels),)
+@dataclass(frozen=True)
+class _Everything:
+    """The region map of `Input(whole=True)`. Equal ones keep their plan."""
+
+    height: int
+    width: int
+
+    def __call__(self, region: Region) -> Region:
+        return Region(0, 0, self.height, self.width)
 
 
 class _Node:
@@ -70,8 +85,21 @@ class _Node:
         self._first = len(graph.operations)
         # By identity: two inputs of equal format are still two pictures.
         self._values = {id(format): value for format, value in inputs}
+        self._kept: dict[int, Read] = {}
+        self._unstored: list[tuple[Previous, Read]] = []
 
     def result(self, step: "Operand | Measure") -> Value:
+        value = self._result(step)
+        # Last, since what is remembered is most often computed from what was.
+        while self._unstored:
+            previous, carried = self._unstored.pop(0)
+            target = previous.step() if callable(previous.step) else previous.step or step
+            if isinstance(target, Measure):
+                raise PipelineError("Previous takes a picture; for a statistic, use delay=True")
+            self._store(previous, carried, target)
+        return value
+
+    def _result(self, step: "Operand | Measure") -> Value:
         if isinstance(step, Measure):
             return self._value(step)
         format = format_of(step)
@@ -97,6 +125,9 @@ class _Node:
         if same_layout and (producer.bounded or run.producer >= self._first):
             producer.bounded = True
             return run
+        return self._mirrored(run, format)
+
+    def _mirrored(self, run: Read, format: Format) -> Read:
         copied = self._helper(copying.copy, format.replace(channels=run.channels), (run,))
         self._graph._views[copied.producer] = run
         return copied
@@ -111,14 +142,18 @@ class _Node:
         return self._values[id(step)]
 
     def _add(self, step: "Operand | Measure") -> Value:
-        if isinstance(step, Tiled):
-            return self._tiled(step)
+        if isinstance(step, (Tiled, View)):
+            value = self._tiled(step) if isinstance(step, Tiled) else self._view(step)
+            if not step.keep:
+                return value
+            self._values[id(step)] = value
+            return (self._mirrored(self._keep(step), step.format),)
         if isinstance(step, Measure):
             return self._measure(step)
         if isinstance(step, Whole):
             return self._whole(step)
-        if isinstance(step, View):
-            return self._view(step)
+        if isinstance(step, (Previous, Fold, Repeat)):
+            return self._carried(step)
         if isinstance(step, Stack):
             return tuple(run for part in step.parts for run in self._value(part))
         if isinstance(step, Format):
@@ -147,6 +182,50 @@ class _Node:
             joined = self._helper(copying.join, format, (joined, run), bounded=False)
         return joined
 
+    def _keep(self, source: Operand) -> Read:
+        """The source in a buffer of the whole frame."""
+        if id(source) not in self._kept:
+            format, run = format_of(source), self._joined(source)
+            if format.storage is not None:
+                raise PipelineError("only float planes can be kept, not a stored format")
+            check_size(format.width, format.height, PipelineError)
+            kept = self._graph.behind_copy(run)
+            holder = self._graph.operations[kept.producer]
+            whole = (holder.format.width, holder.format.height) == (format.width, format.height)
+            if not (holder.kind in IN_WHOLE_BUFFERS and whole and kept.offset == (0, 0)):
+                kept = self._copy_out(run, format, kind="keep")
+            self._kept[id(source)] = kept
+        return self._kept[id(source)]
+
+    def _copy_out(self, run: Read, format: Format, **more: Any) -> Read:
+        """A kernel may write past its tile's edge, so only a copy writes to a whole buffer."""
+        align = self._graph.operations[run.producer].align
+        return self._helper(copying.copy, format, (run,), align=align, **more)
+
+    def _carried(self, step: Previous | Fold | Repeat) -> Value:
+        kind = "previous" if isinstance(step, Previous) else "fold"
+        kind = "repeat" if isinstance(step, Repeat) else kind
+        carried = self._copy_out(self._joined(step.first), step.format, kind=kind)
+        self._values[id(step)] = value = (self._mirrored(carried, step.format),)
+        if isinstance(step, Previous):
+            self._unstored.append((step, carried))
+        else:
+            self._store(step, carried, step._step)
+        return value
+
+    def _store(self, step: Previous | Fold | Repeat, carried: Read, target: Operand) -> None:
+        if target is step:  # it stays as it first was
+            return
+        run, first, then = self._joined(target), step.format, format_of(target)
+        shapes = {(each.channels, each.height, each.width) for each in (first, then)}
+        if len(shapes) > 1 or then.storage:
+            raise PipelineError(
+                f"{type(step).__name__} starts as {first}, but goes on as {then}; "
+                "both must be float planes of one size and count"
+            )
+        limits = (step.rounds, step.tolerance) if isinstance(step, Repeat) else (0, 0.0)
+        self._copy_out(run, first, kind="store", carries=carried.producer, limits=limits)
+
     def _reads(
         self, inputs: "Sequence[Operand | Input] | None", halo: Halo, region: Any = None
     ) -> list[tuple[Read, Format]]:
@@ -156,8 +235,14 @@ class _Node:
             rows, columns = wanted.halo if isinstance(wanted.halo, tuple) else (wanted.halo,) * 2
             if min(rows, columns) < 0:
                 raise PipelineError("a halo cannot be negative")
+            if wanted.whole:
+                format = format_of(wanted.source)
+                everything = _Everything(format.height, format.width)
+                reads.append((self._keep(wanted.source)._replace(region=everything), format))
+                continue
             run = self._joined(wanted.source)
-            if (run.producer == FRAME) != (wanted.plane is not None):
+            is_stored = self._graph.operations[run.producer].kind == "source"
+            if is_stored != (wanted.plane is not None):
                 raise PipelineError("stored pixels are read by plane, and only by decode")
             read = Read(*run[:4], (rows, columns), wanted.scale, wanted.region, wanted.plane)
             reads.append((read, format_of(wanted.source)))
@@ -210,9 +295,9 @@ class _Node:
     def _whole(self, step: Whole) -> Value:
         check_size(step.format.width, step.format.height, PipelineError)
         kept = tuple(
-            self._helper(copying.copy, format, (read,), kind="keep")
+            self._copy_out(read, format, kind="keep")  # its own, since the function may spoil it
             for read, format in self._reads(step.inputs, 0)
         )
         arguments = self._arguments(step.args)
         whole = self._helper(step.function, step.format, kept, kind="whole", **arguments)
-        return (self._helper(copying.copy, step.format, (whole,)),)
+        return (self._mirrored(whole, step.format),)

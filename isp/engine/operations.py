@@ -6,14 +6,28 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from isp.base.region import Region
 from isp.compiler.kernels import Kernel
 from isp.contract.steps import Function, Measure
 from isp.formats.format import Format
 
-FRAME = -1  # stands for the input frame where an operation's index would
+Purpose = Literal[
+    "source",  # a frame that was given to the pipeline
+    "tile",  # writes a thread's scratch memory
+    "plane",  # writes one plane of an output frame
+    "measure",  # adds to integers
+    "keep",  # copies tiles into a buffer of the whole frame
+    "whole",  # is called once, on such buffers
+    # Three are carried, to the next frame of a stream or a burst, or to the next round. Each is
+    # filled like a keep at first, and from then on holds what its store wrote.
+    "previous",
+    "fold",
+    "repeat",
+    "store",
+]
+IN_WHOLE_BUFFERS = frozenset(get_args(Purpose)) - {"source", "tile", "plane", "measure"}
 
 
 class Read(NamedTuple):
@@ -45,8 +59,7 @@ class Operation:
     """Two graphs whose operations compare equal can share a plan."""
 
     node: str
-    # A "tile" goes to scratch, a "plane" to an output frame, a "keep" to a whole-frame buffer.
-    kind: Literal["tile", "plane", "keep", "measure", "whole"]
+    kind: Purpose
     kernel: Function
     format: Format
     reads: tuple[Read, ...]
@@ -61,6 +74,8 @@ class Operation:
     totals: int = 0
     delay: bool = False
     sample_rows: int | None = None
+    carries: int | None = None  # the operation that a store writes for
+    limits: tuple[int, float] = field(default=(0, 0.0), compare=False)  # a repeat's, on its store
     args: tuple[Any, ...] = field(default=(), compare=False)
     measure: Measure | None = field(default=None, compare=False)
 

@@ -1,23 +1,29 @@
 """Cut a graph into passes, and run them in order for each frame."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.progress import progress
 from isp.compiler.kernels import Planes
 from isp.engine import tiling
-from isp.engine.calls import WholeCall
+from isp.engine.calls import call_whole
+from isp.engine.memory import Memory
 from isp.engine.operations import Late, Operation
+from isp.engine.order import Barrier, Order, order, rides
 from isp.engine.passes import Pass
 from isp.engine.pool import Pool
 from isp.engine.scratch import whole_planes
 
-Statistics = dict[Any, Any]
-"""The latest value of each measure. The pipeline keeps it, since it outlives a plan."""
+StoredPlanes = Mapping[tuple[int, int], NDArray[np.uint8]]
+"""The bytes of each source and output, by operation and plane."""
+
+_ROUNDS_A_LOOK = 20  # between two looks at whether a repeat has settled
 
 
 @dataclass(frozen=True)
@@ -33,153 +39,172 @@ class Plan:
     """Valid for every list of operations that compares equal to the one that it was made for."""
 
     def __init__(self, operations: list[Operation], sinks: Sequence[int], schedule: Schedule):
-        self.operations, self.sinks, self._schedule = operations, sinks, schedule
-        self._keys = {
-            index: (
-                operation.node,
-                getattr(operation.kernel, "__name__", ""),
-                operation.totals,
-                rank,
-            )
-            for node in {operation.node for operation in operations}
-            for rank, (index, operation) in enumerate(
-                pair for pair in enumerate(operations) if pair[1].node == node and pair[1].measure
-            )
-        }
-        # Measures and whole-frame steps are barriers: each ends a pass of its own.
-        self.barriers = [
-            index for index in self._needed() if operations[index].kind in ("measure", "whole")
-        ]
-        self._riders = [index for index in self.barriers if self._can_ride(operations[index])]
-        self._before: dict[int, list[Pass]] = {}
-        planes = [index for index in sinks if operations[index].kind == "plane"]
-        self.final = self._share_passes(planes + self._riders)
+        self.operations, self.sinks, self.schedule = operations, sinks, schedule
+        self.keys = _memory_keys(operations)
+        self._carried = [index for index in self.keys if operations[index].kind != "measure"]
+        self._orders: dict[tuple[int, ...], Order] = {}
+        self._passes: dict[tuple[int, ...], list[Pass]] = {}
+        self._buffers: dict[int, Planes] = {}
+        self._order = self.steady_order()  # of the last frame
         self._ran: list[Pass] = []
         self._whole_seconds: dict[str, float] = {}
 
-    @staticmethod
-    def _can_ride(operation: Operation) -> bool:
-        """A value for the next frame can be gathered along with this frame's pixels."""
-        return operation.delay and operation.sample_rows is None
+    def _order_with(self, known: tuple[int, ...]) -> Order:
+        if known not in self._orders:
+            self._orders[known] = order(self.operations, self.sinks, known)
+        return self._orders[known]
 
-    def _needed(self) -> list[int]:
-        needed = set(self.sinks)
-        for index in range(max(needed), -1, -1):
-            if index in needed:
-                operation = self.operations[index]
-                needed.update(read.producer for read in operation.reads if read.plane is None)
-                needed.update(operation.needs)
-        return sorted(needed)
+    def steady_order(self) -> Order:
+        """For any frame but a stream's first."""
+        previous = [index for index in self._carried if self.operations[index].kind == "previous"]
+        return self._order_with(tuple(previous))
 
-    def _share_passes(self, sinks: Sequence[int]) -> list[Pass]:
-        """Sinks share a pass where that is cheaper; it is not for a picture and its mirror."""
-        threads = self._schedule.pool.threads
-        groups: list[tuple[list[int], tiling.Shape, float]] = []
-        for sink in sinks:
-            shape, cost = tiling.choose(self.operations, [sink], threads)
-            for position, (members, _, apart) in enumerate(groups):
-                together = tiling.choose(self.operations, [*members, sink], threads)
-                if together[1] <= apart + cost:
-                    groups[position] = ([*members, sink], *together)
-                    break
-            else:
-                groups.append(([sink], shape, cost))
-        return [
-            self._pass(tiling.cut(self.operations, members, self._schedule.tile or shape, threads))
-            for members, shape, _ in groups
-        ]
+    def passes(self, sinks: tuple[int, ...]) -> list[Pass]:
+        """The passes that complete these operations."""
+        if sinks not in self._passes:
+            threads, checked = self.schedule.pool.threads, self.schedule.checked
+            grids = tiling.grids(self.operations, sinks, threads, self.schedule.tile)
+            self._passes[sinks] = [Pass(self.operations, grid, threads, checked) for grid in grids]
+        return self._passes[sinks]
 
-    def _pass(self, sinks: Mapping[int, Any]) -> Pass:
-        return Pass(self.operations, sinks, self._schedule.pool.threads, self._schedule.checked)
-
-    def passes_for(self, barrier: int) -> list[Pass]:
-        """The passes that gather a measure on its own, or the inputs of a whole-frame step."""
-        if barrier not in self._before:
-            operation = self.operations[barrier]
-            if operation.kind == "whole":
-                passes = self._share_passes([read.producer for read in operation.reads])
-            elif operation.sample_rows is None:
-                passes = self._share_passes([barrier])
-            else:
-                shape = self._schedule.tile or (1, 2048)
-                passes = [self._pass({barrier: tiling.sample(operation, shape)})]
-            self._before[barrier] = passes
-        return self._before[barrier]
-
-    def rides(self, barrier: int) -> bool:
-        return barrier in self._riders
-
-    def value(self, measure: int, statistics: Statistics) -> Any:
-        return statistics[self._keys[measure]]
-
-    def report(self, statistics: Statistics) -> list[tuple[str, Any]]:
+    def report(self, memory: Memory) -> Iterator[tuple[str, Any]]:
         """Each measure's node and latest value."""
-        known = statistics.copy()
-        keys = [self._keys[index] for index in self.barriers if index in self._keys]
-        return [(key[0], known[key]) for key in keys if key in known]
+        known = memory.statistics.copy()
+        for index in self._order.needed:
+            if self.keys.get(index) in known:
+                yield self.operations[index].node, known[self.keys[index]]
 
-    def run(
-        self, planes: Mapping[tuple[int, int], NDArray[np.uint8]], statistics: Statistics
-    ) -> None:
-        """Process one frame. `planes` holds the bytes of the input and of each output."""
-        wholes: dict[int, Planes] = {}
-        self._ran, self._whole_seconds = [], {}
-        for_next_frame: dict[int, Pass] = {}
+    def run(self, planes: StoredPlanes, memory: Memory) -> None:
+        """Process one frame."""
+        known = tuple(index for index in self._carried if memory.knows(self.keys[index]))
+        self._order = self._order_with(known)
+        run = _Run(self, planes, self._whole_buffers(memory), memory.statistics)
+        self._ran, self._whole_seconds = run.ran, run.whole_seconds
+        run.all(self._order)
 
-        def arguments(index: int) -> tuple[Any, ...]:
+    def _whole_buffers(self, memory: Memory) -> dict[int, Planes]:
+        buffers = {}
+        for index in self._order.in_whole_buffers:
             operation = self.operations[index]
-            if not operation.needs:
-                return operation.args
-            return tuple(self._resolve(value, statistics) for value in operation.args)
-
-        def run(passes: list[Pass]) -> None:
-            for each in passes:
-                each.run(self._schedule.pool, arguments, planes, wholes)
-                self._ran.append(each)
-
-        for index in self.barriers:
-            operation = self.operations[index]
-            if operation.kind == "whole":
-                for buffer in (index, *(read.producer for read in operation.reads)):
-                    format = self.operations[buffer].format
-                    wholes[buffer] = whole_planes(format.channels, format.height, format.width)
-                run(self.passes_for(index))
-                inputs = [wholes.pop(read.producer) for read in operation.reads]
-                self._run_whole(operation, [wholes[index], *inputs], arguments(index))
-            elif not operation.delay or self._keys[index] not in statistics:
-                run(self.passes_for(index))  # a delayed value has to start somewhere too
-                self._finish(index, self.passes_for(index)[0], statistics, previous=None)
-            elif self.rides(index):
-                for_next_frame[index] = next(each for each in self.final if index in each.sinks)
+            if index in self.keys:
+                buffers[index] = memory.to_read(self.keys[index], operation)
+            elif operation.carries is not None and operation.carries in self.keys:
+                buffers[index] = memory.to_write(self.keys[operation.carries], operation)
             else:
-                run(self.passes_for(index))
-                for_next_frame[index] = self.passes_for(index)[0]
-        run(self.final)
-        for index, gathered in for_next_frame.items():
-            self._finish(index, gathered, statistics, self.value(index, statistics))
-
-    def _resolve(self, value: Any, statistics: Statistics) -> Any:
-        if not isinstance(value, Late):
-            return value
-        measured = self.value(value.measure, statistics)
-        return measured if value.function is None else value.function(measured)
-
-    def _finish(self, index: int, gathered: Pass, statistics: Statistics, previous: Any) -> None:
-        measure = self.operations[index].measure
-        assert measure is not None
-        statistics[self._keys[index]] = measure.finish(gathered.totals(index), previous)
-
-    def _run_whole(
-        self, operation: Operation, buffers: list[Planes], args: tuple[Any, ...]
-    ) -> None:
-        started = time.perf_counter()
-        WholeCall(operation.node, operation.kernel, buffers, args, checked=self._schedule.checked)()
-        self._whole_seconds[operation.node] = time.perf_counter() - started
+                if index not in self._buffers:
+                    self._buffers[index] = whole_planes(operation.format)
+                buffers[index] = self._buffers[index]
+        return buffers
 
     def timings(self) -> dict[str, float]:
         """Seconds of the last frame, by node."""
         seconds = dict(self._whole_seconds)
-        for each in self._ran:
+        for each, times in Counter(self._ran).items():
             for node, share in each.timings():
-                seconds[node] = seconds.get(node, 0.0) + share
+                seconds[node] = seconds.get(node, 0.0) + share * times
         return seconds
+
+
+def _memory_keys(operations: Sequence[Operation]) -> dict[int, Hashable]:
+    """Names for what is remembered, by which a later plan for the same nodes finds it again."""
+    keys: dict[int, Hashable] = {}
+    ranks: Counter[tuple[str, str]] = Counter()
+    for index, operation in enumerate(operations):
+        if operation.kind in ("measure", "previous", "fold"):
+            group = operation.node, operation.kind
+            ranks[group] += 1
+            measured = getattr(operation.kernel, "__name__", ""), operation.totals
+            keys[index] = group, ranks[group], measured if operation.measure else operation.format
+    return keys
+
+
+class _Run:
+    """One frame's way through a plan."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        planes: StoredPlanes,
+        buffers: dict[int, Planes],
+        statistics: dict[Hashable, Any],
+    ) -> None:
+        self._plan, self._planes, self._buffers = plan, planes, buffers
+        self._operations, self._statistics = plan.operations, statistics
+        self._for_next_frame: list[int] = []
+        self.ran: list[Pass] = []
+        self.whole_seconds: dict[str, float] = {}
+
+    def all(self, order: Order) -> None:
+        self._barriers(order.barriers)
+        self._complete(order.final)
+        for index in self._for_next_frame:
+            sinks = order.final if rides(self._operations[index]) else (index,)
+            self._finish(index, sinks, self._statistics[self._plan.keys[index]])
+
+    def _barriers(self, barriers: Sequence[Barrier]) -> None:
+        for barrier in barriers:
+            if barrier.kind == "pictures":
+                self._complete(barrier.members)
+            elif barrier.kind == "measure":
+                self._measure(barrier.members[0])
+            elif barrier.kind == "whole":
+                self._whole(barrier.members[0])
+            else:
+                self._repeat(barrier.members[0], barrier.body)
+
+    def _complete(self, sinks: tuple[int, ...]) -> None:
+        for each in self._plan.passes(sinks):
+            each.run(self._plan.schedule.pool, self._arguments, self._planes, self._buffers)
+            self.ran.append(each)
+
+    def _arguments(self, index: int) -> tuple[Any, ...]:
+        operation = self._operations[index]
+        return tuple(map(self._resolve, operation.args)) if operation.needs else operation.args
+
+    def _resolve(self, value: Any) -> Any:
+        if not isinstance(value, Late):
+            return value
+        measured = self._statistics[self._plan.keys[value.measure]]
+        return measured if value.function is None else value.function(measured)
+
+    def _measure(self, index: int) -> None:
+        operation = self._operations[index]
+        if not operation.delay or self._plan.keys[index] not in self._statistics:
+            self._complete((index,))  # a delayed value has to start somewhere too
+            self._finish(index, (index,), previous=None)
+            return
+        if not rides(operation):
+            self._complete((index,))
+        self._for_next_frame.append(index)
+
+    def _finish(self, index: int, sinks: tuple[int, ...], previous: Any) -> None:
+        measure = self._operations[index].measure
+        assert measure is not None
+        gathered = next(each for each in self._plan.passes(sinks) if index in each.sinks)
+        self._statistics[self._plan.keys[index]] = measure.finish(gathered.totals(index), previous)
+
+    def _whole(self, index: int) -> None:
+        started, operation = time.perf_counter(), self._operations[index]
+        planes = [self._buffers[index], *(self._buffers[read.producer] for read in operation.reads)]
+        planes[0].fill(0)  # the function may count on a fresh `out`
+        call_whole(operation, planes, self._arguments(index), self._plan.schedule.checked)
+        self.whole_seconds[operation.node] = time.perf_counter() - started
+
+    def _repeat(self, store: int, body: Sequence[Barrier]) -> None:
+        buffers, operation = self._buffers, self._operations[store]
+        loop, (rounds, tolerance) = operation.carries, operation.limits
+        assert loop is not None
+        earlier = buffers[loop].copy()
+        with progress(operation.node, rounds) as show:
+            for done in range(1, rounds + 1):
+                self._barriers(body)
+                self._complete((store,))
+                buffers[loop], buffers[store] = buffers[store], buffers[loop]
+                if done % _ROUNDS_A_LOOK == 0:
+                    earlier -= buffers[loop]
+                    squares = np.einsum("cyx,cyx->y", earlier, earlier).sum(dtype=np.float64)
+                    change = np.sqrt(squares / earlier.size) / _ROUNDS_A_LOOK
+                    if not change > tolerance:  # nor will a NaN ever settle
+                        return
+                    earlier[...] = buffers[loop]
+                    show(done)

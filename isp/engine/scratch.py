@@ -1,5 +1,6 @@
 """Where each operation's result lies: in a thread's scratch memory, or in a whole frame's."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from isp.compiler.kernels import Planes
 from isp.compiler.vector import SLACK
 from isp.engine.operations import Operation
 from isp.engine.regions import Boxes, Footprint, extents, union
+from isp.formats.format import Format
 
 LINE = 16  # float32 values in a cache line
 
@@ -33,14 +35,16 @@ def aligned(length: int) -> Planes:
     return memory[-memory.ctypes.data // 4 % LINE :][:length]
 
 
-def whole_buffer(height: int, width: int) -> Buffer:
+def whole_buffer(format: Format) -> Buffer:
     """The layout of whole planes, with the slack that kernels count on."""
-    return Buffer(0, height * (width + SLACK), width + SLACK)
+    pitch = odd_lines(format.width + SLACK)
+    return Buffer(0, format.height * pitch, pitch)
 
 
-def whole_planes(channels: int, height: int, width: int) -> Planes:
+def whole_planes(format: Format) -> Planes:
     """Zeros in that layout."""
-    return np.zeros((channels, height, whole_buffer(height, width).pitch), np.float32)[..., :width]
+    shape = format.channels, format.height, whole_buffer(format).pitch
+    return aligned(math.prod(shape)).reshape(shape)[..., : format.width]
 
 
 def last_readers(operations: Sequence[Operation], members: Sequence[int]) -> dict[int, int]:

@@ -11,7 +11,7 @@ from isp.base.errors import PipelineError
 from isp.compiler.arguments import REGION, STORED_PLANE, TILE, TOTALS, WORKSPACE, Kind
 from isp.contract.steps import Function
 from isp.engine import copying
-from isp.engine.operations import FRAME, Operation, parameters_of
+from isp.engine.operations import Operation, parameters_of
 from isp.engine.regions import Boxes, Footprint, extents
 from isp.engine.scratch import arrange, whole_buffer
 
@@ -37,7 +37,7 @@ class Table:
     entries: list[Entry] = field(default_factory=list)
     scratch_length: int = 0
     scratch_slots: list[int] = field(default_factory=list)
-    # The first slot of each array that comes from outside, by operation (or FRAME) and plane.
+    # The first slot of each array that comes from outside, by operation and plane.
     planes: list[tuple[int, int, int]] = field(default_factory=list)
     wholes: list[tuple[int, int]] = field(default_factory=list)
     totals: list[tuple[int, int]] = field(default_factory=list)
@@ -82,7 +82,7 @@ class _Builder:
                     self._window(read.producer, boxes, read.first_channel, read.channels)
                 )
             else:
-                geometry.append(self._stored_plane(FRAME, read.plane))
+                geometry.append(self._stored_plane(read.producer, read.plane))
             places.append(boxes - np.array(read.offset)[:, None])
         regions = parameters_of(operation.kernel).regions
         if regions > len(places):
@@ -116,8 +116,7 @@ class _Builder:
             buffer = self._buffers[index]
             self.table.scratch_slots.append(len(self._columns))
         else:
-            format = self._operations[index].format
-            buffer = whole_buffer(format.height, format.width)
+            buffer = whole_buffer(self._operations[index].format)
             self.table.wholes.append((index, len(self._columns)))
         top, left = (boxes[..., 0] - buffer.corners).T
         offset = buffer.start + first_channel * buffer.plane + top * buffer.pitch + left

@@ -21,7 +21,7 @@ _CACHE_VALUES = 140_000  # what stays in a core's own cache, beside the frames p
 _ROW_COST = 40  # starting a row of a tile
 _STORED_ROW_COST = 500  # starting a row of a frame, before the prefetcher has caught up
 _CALL_COST = 600
-_ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 _COLUMNS = (128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _COLUMN_STEP = 32
 _SAMPLE_BAND = 4
@@ -42,7 +42,26 @@ def _place(operations: Sequence[Operation], sinks: Sequence[int], boxes: Boxes) 
     return placed
 
 
-def cut(
+def grids(
+    operations: Sequence[Operation], sinks: Sequence[int], threads: int, tile: Shape | None
+) -> list[dict[int, Boxes]]:
+    """The tiles of each pass. Sinks share one where that is cheaper than going apart."""
+    if len(sinks) == 1 and operations[sinks[0]].sample_rows is not None:
+        return [{sinks[0]: _sample(operations[sinks[0]], tile or (1, 2048))}]
+    groups: list[tuple[list[int], Shape, float]] = []
+    for sink in sinks:
+        shape, cost = _choose(operations, [sink], threads)
+        for position, (members, _, apart) in enumerate(groups):
+            together = _choose(operations, [*members, sink], threads)
+            if together[1] <= apart + cost:
+                groups[position] = ([*members, sink], *together)
+                break
+        else:
+            groups.append(([sink], shape, cost))
+    return [_cut(operations, members, tile or shape, threads) for members, shape, _ in groups]
+
+
+def _cut(
     operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int
 ) -> dict[int, Boxes]:
     """Cover every sink with one grid of tiles."""
@@ -58,7 +77,7 @@ def cut(
     return _place(operations, sinks, np.stack([corners, corners + np.array(shape)], axis=-1))
 
 
-def sample(operation: Operation, shape: Shape) -> Boxes:
+def _sample(operation: Operation, shape: Shape) -> Boxes:
     """Evenly spread bands of rows. They depend on the frame alone, never on the tiling."""
     assert operation.sample_rows is not None
     height, width = _size(operation)
@@ -71,7 +90,7 @@ def sample(operation: Operation, shape: Shape) -> Boxes:
     return np.stack([corners, stops], axis=-1)
 
 
-def choose(
+def _choose(
     operations: Sequence[Operation], sinks: Sequence[int], threads: int
 ) -> tuple[Shape, float]:
     """The cheapest shape of tile, and its cost."""

@@ -3,10 +3,9 @@
 import os
 import stat
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from isp.base.errors import UsageError
-from isp.frames.frame import Frame
 from isp.io.byte_streams import PIPE
 from isp.io.clips import dump, ser, video_sink, y4m
 from isp.io.clips.sequence import NUMBER, SequenceSink, StillSink, matching_files
@@ -14,10 +13,6 @@ from isp.io.options import checked_options
 from isp.io.sink import Sink
 from isp.io.source import Source
 from isp.io.stills.files import PICTURE_SUFFIXES
-
-if TYPE_CHECKING:
-    from isp.config.description import Description
-    from isp.runtime.runner import Runner
 
 STREAM_SUFFIXES = (*video_sink.CONTAINERS, ".y4m", ".ser", *dump.SUFFIXES)
 FRAME_SUFFIXES = (*sorted(PICTURE_SUFFIXES), ".dng")  # files of one frame
@@ -61,14 +56,6 @@ def open_recording(name: str, rate: float | None) -> Sink:
     elif path.suffix.lower() in FRAME_SUFFIXES and not NUMBER.search(path.name):
         name = str(path.with_stem(f"{path.stem}_%06d"))
     return open_sink(name, rate=rate)
-
-
-def suited(description: "Description", runner: "Runner", frame: Frame, sink: Sink) -> "Description":
-    """The pipeline with the format that the sink needs, unless the user chose one."""
-    first = description.outputs[0]
-    walk = runner.walk(description, frame, [first], ())
-    wanted = sink._wanted(walk.built[walk.outputs[first]].format)
-    return description.encoded_as(wanted) if wanted else description
 
 
 def refuse_to_overwrite(source: Source, sink: Sink) -> None:

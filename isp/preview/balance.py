@@ -4,13 +4,10 @@ from dataclasses import replace
 
 from isp.base.errors import UsageError
 from isp.config.description import BYPASS, Description, Node
-from isp.engine.plan import Schedule
-from isp.engine.pool import Pool
 from isp.frames.frame import Frame
+from isp.pipeline import Pipeline
 from isp.preview.view import float_node, followed_by
-from isp.runtime.runner import Runner
 
-_KEEP_COLORS = ("demosaic", "warp", "lens", "crop", "orient", "resize")
 # Each group of the stage's parameters overrules those after it.
 _PRECEDENCE = (("gains",), ("spot",), ("temperature", "tint"), ("mode",))
 
@@ -43,19 +40,19 @@ def balanced_on(
     first = description.nodes.index(balance)
     nodes = tuple(
         node
-        if position < first or node.stage.name in _KEEP_COLORS
+        if position < first or node.stage.role == "geometry"
         else replace(node, values={BYPASS.name: True})
         for position, node in enumerate(description.nodes)
     )
     probe = followed_by(
-        Description(nodes, ()),
+        replace(description, nodes=nodes),
         float_node(description, shown),
         ("white_balance", {"spot": spot}),
         ("crop", {"width": 1, "height": 1}),
     )
-    runner = Runner(Schedule(Pool(1)))
-    runner.process(probe, frame)
-    found = runner.statistics().get(probe.nodes[-2].id)
+    pipeline = Pipeline(probe, threads=1)
+    pipeline.process(frame)
+    found = pipeline.statistics().get(probe.nodes[-2].id)
     if not found or not found["settled"]:
         raise UsageError("that place is black, clipped or too vivid to be grey; try another")
     gains = [round(gain, 4) for gain in found["gains"]]

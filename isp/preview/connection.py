@@ -88,9 +88,9 @@ class Connection:
             case messages.Pause(on):
                 session.pause(on)
             case messages.Record(on):
-                return session.start_recording(viewer.runner) if on else session.stop_recording()
+                return session.start_recording(viewer.pipeline) if on else session.stop_recording()
             case messages.Still():
-                return session.take_still(viewer.runner)
+                return session.take_still(viewer.pipeline)
             case messages.Save():
                 return session.save_pipeline()
         return None

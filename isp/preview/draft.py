@@ -17,19 +17,13 @@ from isp.compiler.kernels import Planes, kernel
 from isp.config.description import BYPASS, Description, Node
 from isp.contract.declaration import Stage
 from isp.contract.steps import Amend, Input, Tiled
-from isp.engine.plan import Schedule
-from isp.engine.pool import Pool
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.frames.frame import Frame
+from isp.pipeline import Pipeline
 from isp.preview.view import followed_by
-from isp.runtime.runner import Runner
 
 DRAFT_PIXELS = 3_000_000  # a view of more is drafted first, from a frame of fewer
-_SENSOR_STAGES = ("decode", "dark_frame", "profile", "bad_pixels", "flat_field", "lens_shading")
-# What these do is lost in binning, and on a small frame they would overdo it.
-_FINE_STAGES = ("denoise", "sharpen", "false_color", "antialias")
-_LENGTHS = {"crop": ("left", "top", "width", "height"), "resize": ("width", "height")}
 
 
 @kernel
@@ -99,17 +93,18 @@ class Drafts:
     def _bin(self, sensor: tuple[Node, ...]) -> Frame:
         last = sensor[-1].id if sensor else "source"
         binning = followed_by(Description(sensor, ()), last, (_BINNED, {"factor": self._factor}))
-        return Runner(Schedule(Pool(self._threads))).process(binning, self._frame)
+        return Pipeline(binning, threads=self._threads).process(self._frame)
 
     def _shrink(self, node: Node, done: bool) -> Node:
-        if done or (node.stage.built_in and node.stage.name in _FINE_STAGES):
+        # Work on detail is lost in binning, and on a small frame it would be overdone.
+        if done or node.stage.role == "detail":
             return replace(node, values={BYPASS.name: True})
         values = dict(node.values)
-        for name in _LENGTHS.get(node.stage.name, ()) if node.stage.built_in else ():
-            if isinstance(length := values.get(name), int):
-                values[name] = max(length // self._factor, 0 if name in ("left", "top") else 1)
+        for name, parameter in node.stage.parameters.items():
+            if parameter.about.pixels and isinstance(length := values.get(name), int | float):
+                values[name] = parameter.clamp(type(length)(length / self._factor))
         return replace(node, values=values)
 
 
 def _is_for_sensor(node: Node) -> bool:
-    return node.stage.built_in and node.stage.name in _SENSOR_STAGES and not node.feeds
+    return node.stage.role == "sensor" and not node.feeds

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from isp.base.errors import IspError
 from isp.config.description import BYPASS, SOURCE, Description
-from isp.engine.plan import Schedule
-from isp.engine.pool import Pool
+from isp.formats.format import Format
 from isp.frames.frame import Frame
+from isp.pipeline import Pipeline
 from isp.preview.draft import DRAFT_PIXELS, Drafts
 from isp.preview.view import Box, Look, float_node, for_screen, upright_size
-from isp.runtime.runner import Runner
 
 _HISTOGRAM_SAMPLES = 30_000
 _LUMA = np.array([0.2126, 0.7152, 0.0722, 0], np.float32)
@@ -51,7 +50,7 @@ class Painter:
     """One run of frames, with its plans and its automatic values."""
 
     def __init__(self, threads: int) -> None:
-        self.runner = Runner(Schedule(Pool(threads)))
+        self.pipeline = Pipeline(["isp.decode"], threads=threads)
         self._last: tuple[Frame, Description] | None = None
         self._shown: tuple[Any, Description] | None = None
 
@@ -59,24 +58,30 @@ class Painter:
         self, description: Description, id: str, frame: Frame, box: Box, width: float
     ) -> Layer:
         """A part of a node's picture, which would be `width` pixels wide if it were all shown."""
-        stored, id = self.runner.format_of(description, id, frame), float_node(description, id)
-        format = self.runner.format_of(description, id, frame)
+        stored, id = self.format_of(description, id, frame), float_node(description, id)
+        format = self.format_of(description, id, frame)
         across, down = size = upright_size(format)
         region = box.pixels(size)
         key = description, id, format, region, width
         if self._shown is None or self._shown[0] != key:
             self._shown = key, for_screen(description, id, format, region, width / across)
+        again = self._last is not None and self._last[0] is frame
         self._settle(description, frame)
-        pixels = np.asarray(self.runner.process(self._shown[1], frame))
+        self.pipeline.load(self._shown[1])
+        pixels = np.asarray(self.pipeline.process(frame, again=again))
         if stored.model == "grey" != format.model:
             pixels[..., :3] = (pixels @ _LUMA + 0.5)[..., None]
         left, top = region["left"], region["top"]
         right, bottom = left + region["width"], top + region["height"]
         return Layer(pixels, Box(left / across, top / down, right / across, bottom / down))
 
+    def format_of(self, description: Description, id: str, frame: Frame) -> Format:
+        self.pipeline.load(description)
+        return self.pipeline.nodes(frame, [id])[id].format
+
     def timings(self, description: Description, id: str) -> dict[str, float]:
         """Of the last picture. The screen's `encode` stands in for the node's own."""
-        timings = self.runner.timings()
+        timings = self.pipeline.timings()
         if self._shown and float_node(description, id) != id:
             timings[id] = timings.get(self._shown[1].outputs[0], 0.0)
         return timings
@@ -85,7 +90,7 @@ class Painter:
         """On a frame that stays, automatic values have no later frames to follow a change with."""
         retuned = self._last and self._last[0] is frame and self._last[1] is not description
         if retuned and not any(node.values.get("lock") for node in description.nodes):
-            self.runner.reset()
+            self.pipeline.reset()
         self._last = frame, description
 
 
@@ -96,11 +101,11 @@ class Renderer:
         self._drafts = drafts
         self._exact = Painter(threads), Painter(threads)
         self._rough = Painter(threads), Painter(threads)
-        self.runner = self._exact[0].runner
+        self.pipeline = self._exact[0].pipeline
 
     def render(self, scene: Scene) -> Picture:
         look, sides = scene.look, _sides(scene.description, scene.opened, scene.look.node)
-        format = self.runner.format_of(*sides[0], scene.frame)
+        format = self._exact[0].format_of(*sides[0], scene.frame)
         size, sides = upright_size(format), sides[: 1 + look.compare]
         box, width = look.box(size), size[0] * look.scale(size)
         share = (box.right - box.left) * (box.bottom - box.top)

@@ -10,12 +10,10 @@ from pathlib import Path
 from isp.base.atomic import atomic
 from isp.base.errors import OutputError
 from isp.config.description import Description
-from isp.engine.plan import Schedule
-from isp.engine.pool import Pool
 from isp.frames.frame import Frame
 from isp.io.sink import Sink
-from isp.io.sinks import open_sink, suited
-from isp.runtime.runner import Runner
+from isp.io.sinks import open_sink
+from isp.pipeline import Pipeline
 from isp.streaming.channel import Channel
 from isp.streaming.writer import RECORDING_QUEUE
 
@@ -53,14 +51,13 @@ class Folder:
 class Export:
     """A file that takes frames through the user's own pipeline, as `isp run` would.
 
-    Automatic values start from those of `watched`, so that a locked balance carries over.
+    Automatic values start from those of `pipeline`, so that a locked balance carries over.
     """
 
-    def __init__(self, name: Path, rate: float | None, threads: int, watched: Runner | None):
+    def __init__(self, name: Path, rate: float | None, pipeline: Pipeline) -> None:
         self.name, self.is_raw = name, name.suffix in _RAW_TYPES
         self.sink: Sink = open_sink(str(name), rate=rate, numbered=False)
-        self._runner = Runner(Schedule(Pool(threads)))
-        self._watched = watched
+        self._pipeline = pipeline.copy()
         self._description: Description | None = None
 
     def write(self, description: Description, frame: Frame) -> None:
@@ -68,11 +65,9 @@ class Export:
             return self.sink.write(frame)
         if description is not self._description:
             self._description = description
-            self._suited = suited(description, self._runner, frame, self.sink)
-        if self._watched is not None:
-            self._runner.take_over(self._watched, frame.format)
-            self._watched = None
-        return self.sink.write(self._runner.process(self._suited, frame))
+            self._pipeline.load(description)
+            self._pipeline.agree(self.sink, frame)
+        return self.sink.write(self._pipeline.process(frame))
 
 
 class Recording:

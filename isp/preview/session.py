@@ -13,13 +13,11 @@ from isp.base.errors import IspError, UsageError
 from isp.base.file_stamp import Stamp, file_stamp
 from isp.config.description import Description, Node
 from isp.contract.parameters import Parameter
-from isp.pipeline import Pipeline, description_of, schedule_of
+from isp.pipeline import NodeResult, Pipeline, description_of
 from isp.preview import balance
 from isp.preview.draft import Drafts
 from isp.preview.player import Player
 from isp.preview.saving import Export, Folder, Recording
-from isp.runtime.runner import Runner, feeding_statistics
-from isp.runtime.walk import Builder, Walk
 
 _POLL_SECONDS = 0.1
 
@@ -37,14 +35,13 @@ class Session(Closing):
         self.recording: Recording | None = None
         self.revision = 0
         self._editing = threading.RLock()
-        self._builder = Builder()
         self._closed = threading.Event()
         self._loaded = _signature(file)
-        pipeline = load()
-        self.threads = schedule_of(pipeline).pool.threads
+        self._idle_pipeline = pipeline = load()  # it is asked for formats, and never runs
+        self.threads = pipeline.threads
         self.drafts = Drafts(player.frame, self.threads) if player.source.still else None
         self.description = self.opened = description_of(pipeline)
-        self.walk = self._walk(self.description)
+        self.nodes = self._nodes(self.description)
         self._working = self.description, self.opened
         self._stuck = False  # a picture failed, and there was no other pipeline to go back to
         player.start(self._wake, self._source_ended)
@@ -93,14 +90,14 @@ class Session(Closing):
     def save_pipeline(self) -> str:
         return f"Saved {self.folder.save_pipeline(self.player.source.name, self.description)}"
 
-    def take_still(self, watched: Runner | None = None) -> str:
+    def take_still(self, watched: Pipeline | None = None) -> str:
         description, frame = self.description, self.player.frame
         export = self._export(self.folder.still_type, watched)
         with export.sink:
             export.write(description, frame)
         return f"Saved {export.name}"
 
-    def start_recording(self, watched: Runner | None = None) -> str:
+    def start_recording(self, watched: Pipeline | None = None) -> str:
         with self._editing:
             if self.player.ended:
                 raise UsageError("there are no frames to record; take a still")
@@ -144,22 +141,22 @@ class Session(Closing):
             if self.problem != in_words(error):
                 self._report(in_words(error))
 
-    def _export(self, ending: str, watched: Runner | None) -> Export:
+    def _export(self, ending: str, watched: Pipeline | None) -> Export:
         source = self.player.source
         name = self.folder.new_name(source.name, ending)
-        return Export(name, source.rate, self.threads, None if source.still else watched)
+        if source.still or watched is None:
+            watched = self._idle_pipeline
+        return Export(name, source.rate, watched)
 
-    def _walk(self, description: Description) -> Walk:
-        frame, meters = self.player.frame, feeding_statistics(description, description.outputs)
-        return self._builder.build(
-            description, description.outputs, meters, frame.format, frame.metadata, {}
-        )
+    def _nodes(self, description: Description) -> dict[str, NodeResult]:
+        self._idle_pipeline.load(description)
+        return self._idle_pipeline.nodes(self.player.frame)
 
     def _adopt(self, description: Description, opened: Description | None = None) -> None:
         """Use this pipeline from now on, or raise what is wrong with it."""
-        walk = self._walk(description)
+        nodes = self._nodes(description)
         with self.changed:
-            self.description, self.opened, self.walk = description, opened or self.opened, walk
+            self.description, self.opened, self.nodes = description, opened or self.opened, nodes
             self.revision += 1
         self._report(None)
 

@@ -8,11 +8,9 @@ from typing import Any
 from isp.config.description import BYPASS, SOURCE, Feed, Node
 from isp.config.drawing import places
 from isp.contract.parameters import REQUIRED, Parameter
-from isp.contract.steps import View
-from isp.formats.format import Format
+from isp.pipeline import NodeResult
 from isp.preview.balance import balancing_node
 from isp.preview.session import Session, names_a_file
-from isp.runtime.walk import Built
 
 _ALWAYS_OFFERED = ("white_balance", "tone")  # idle or not, these are what people come to tune
 _LONGEST_FACT = 120
@@ -20,13 +18,13 @@ _LONGEST_FACT = 120
 
 def state(session: Session) -> dict[str, Any]:
     with session.changed:
-        description, opened, built = session.description, session.opened, session.walk.built
+        description, opened, results = session.description, session.opened, session.nodes
         revision = session.revision
     player = session.player
     nodes = [
-        _node(built[node.id], opened.by_id[node.id], node.id in description.outputs)
+        _node(node, results[node.id], opened.by_id[node.id], node.id in description.outputs)
         for node in description.nodes
-        if node.id in built
+        if node.id in results
     ]
     name = player.source.name
     return {
@@ -62,8 +60,7 @@ def _shot(exif: Mapping[str, Any]) -> list[str]:
     return facts
 
 
-def _node(built: Built, opened: Node, is_output: bool) -> dict[str, Any]:
-    node = built.node
+def _node(node: Node, result: NodeResult, opened: Node, is_output: bool) -> dict[str, Any]:
     parameters = [_parameter(each, node, opened) for each in node.stage.parameters.values()]
     bypass = _parameter(BYPASS, node, opened)
     changed = any(each["changed"] for each in (*parameters, bypass))
@@ -72,21 +69,13 @@ def _node(built: Built, opened: Node, is_output: bool) -> dict[str, Any]:
         "id": node.id,
         "summary": node.stage.summary,
         "inputs": node.inputs,
-        "format": str(built.format),
-        "idle": _is_idle(built) and not (changed or prominent or is_output),
+        "format": str(result.format),
+        "idle": result.idle and not (changed or prominent or is_output),
         "prominent": prominent,
         "changed": changed,
         "bypass": None if node.stage.name in ("decode", "encode") else bypass["value"] is True,
         "parameters": parameters,
     }
-
-
-def _is_idle(built: Built) -> bool:
-    step = built.step
-    if isinstance(step, View) and isinstance(step.source, Format):
-        shown = step.source.crop or step.source
-        return (step.format.width, step.format.height) == (shown.width, shown.height)
-    return isinstance(step, Format)
 
 
 def _parameter(parameter: Parameter, node: Node, opened: Node) -> dict[str, Any]:

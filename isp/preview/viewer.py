@@ -35,7 +35,7 @@ class Viewer(Closing):
         self._closed = False
         self._quick = Renderer(session.threads, session.drafts)
         self._exact = Renderer(session.threads, None)
-        self.runner = self._quick.runner
+        self.pipeline = self._quick.pipeline
         self._threads = [
             threading.Thread(target=work, name="isp-viewer", daemon=True)
             for work in (self._follow, self._polish)

@@ -47,7 +47,7 @@ class Window:
     def __init__(self, session: Session, say: Callable[[str], object]) -> None:
         self._cv2 = import_opencv("the window")
         self._session, self._say = session, say
-        self._size = upright_size(session.walk.built[session.description.outputs[0]].format)
+        self._size = upright_size(session.nodes[session.description.outputs[0]].format)
         scale = min(_LARGEST[0] / self._size[0], _LARGEST[1] / self._size[1], 1)
         width, height = (round(side * scale) for side in self._size)
         self._look = Look(max(width, _NARROWEST), max(height, _NARROWEST // 2))
@@ -153,11 +153,11 @@ class Window:
         elif key == "c":
             self._look = replace(self._look, clipping=not self._look.clipping)
         elif key == "s":
-            self._tell(lambda: session.take_still(viewer.runner))
+            self._tell(lambda: session.take_still(viewer.pipeline))
         elif key == "r" and session.recording:
             self._tell(session.stop_recording)
         elif key == "r":
-            self._tell(lambda: session.start_recording(viewer.runner))
+            self._tell(lambda: session.start_recording(viewer.pipeline))
 
     def _tell(self, action: Callable[[], str]) -> None:
         try:

@@ -1,36 +1,43 @@
 """A plan in words and numbers, for `isp explain`."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from isp.base.region import Region
 from isp.config.description import SOURCE, Description, Feed
+from isp.engine.order import Barrier, rides
 from isp.engine.passes import Pass
 from isp.engine.plan import Schedule
 from isp.engine.regions import extents
-from isp.frames.frame import Frame
-from isp.runtime.runner import Program, Runner, feeding_statistics
+from isp.runtime.frames import BySource
+from isp.runtime.programs import Program
+from isp.runtime.runner import Runner
+from isp.runtime.walk import feeding_statistics
+
+_PURPOSES = {"measure": "statistics", "pictures": "whole frame", "repeat": "each round"}
 
 
-def explain(description: Description, schedule: Schedule, frame: Frame) -> dict[str, Any]:
+def explain(description: Description, schedule: Schedule, frames: BySource) -> dict[str, Any]:
     """Nodes with their formats and halos, and the passes in the order in which they run."""
     runner = Runner(schedule)
     if description.has_feeds:  # the plan depends on what the statistics are
-        runner.run(description, frame, description.outputs)
+        runner.run(description, frames, description.outputs, {})
+    given = runner.given(frames)
     passes: list[dict[str, Any]] = []
     meters = feeding_statistics(description, description.outputs)
-    walks = [runner.walk(description, frame, (), [meter]) for meter in meters]
+    walks = [runner.walk(description, given, (), [meter]) for meter in meters]
     delayed = [
         meter
         for meter, walk in zip(meters, walks, strict=True)
         if getattr(walk.built[meter].step, "delay", False)
     ]
     programs = [
-        runner.program(walk, [meter])
+        runner.programs.of(walk, [meter])
         for meter, walk in zip(meters, walks, strict=True)
         if meter not in delayed
     ]
-    walks.append(runner.walk(description, frame, description.outputs, delayed))
-    programs.append(runner.program(walks[-1], delayed))
+    walks.append(runner.walk(description, given, description.outputs, delayed))
+    programs.append(runner.programs.of(walks[-1], delayed))
     halos: dict[str, list[int]] = {}
     for program in programs:
         halos |= _halos(program)
@@ -54,7 +61,7 @@ def explain(description: Description, schedule: Schedule, frame: Frame) -> dict[
         for id, built in walk.built.items()
     }
     return {
-        SOURCE: str(frame.format),
+        SOURCE: str(frames[description.sources[0]].format),
         "nodes": list(nodes.values()),
         "outputs": list(description.outputs),
         "passes": passes,
@@ -62,16 +69,18 @@ def explain(description: Description, schedule: Schedule, frame: Frame) -> dict[
 
 
 def _passes(program: Program) -> list[dict[str, Any]]:
-    plan, listed = program.plan, []
-    for barrier in plan.barriers:
-        operation = plan.operations[barrier]
-        if not plan.rides(barrier):
-            purpose = "statistics" if operation.measure else "whole frame"
-            listed += [
-                _pass(program, each, f"{purpose} for {operation.node}")
-                for each in plan.passes_for(barrier)
-            ]
-    return listed + [_pass(program, each, "output") for each in plan.final]
+    order = program.plan.steady_order()
+    final = [_pass(program, each, "output") for each in program.plan.passes(order.final)]
+    return [*_before(program, order.barriers), *final]
+
+
+def _before(program: Program, barriers: Sequence[Barrier]) -> Iterator[dict[str, Any]]:
+    for barrier in barriers:
+        yield from _before(program, barrier.body)
+        if barrier.kind != "whole" and not rides(program.plan.operations[barrier.members[0]]):
+            for each in program.plan.passes(barrier.members):
+                node = program.plan.operations[each.sinks[0]].node
+                yield _pass(program, each, f"{_PURPOSES[barrier.kind]} for {node}")
 
 
 def _pass(program: Program, tiles: Pass, purpose: str) -> dict[str, Any]:
@@ -91,6 +100,8 @@ def _halos(program: Program) -> dict[str, list[int]]:
     reach: dict[int, tuple[float, float]] = {}
     halos: dict[str, list[int]] = {}
     for index, operation in enumerate(operations):
+        if operation.kind == "source":
+            continue
         rows = columns = 0.0
         for read in operation.reads:
             if read.plane is None:

@@ -1,53 +1,52 @@
-"""Take frames through a description: build its nodes, keep plans while they fit, and run them."""
+"""Take frames through a description: gather its statistics, fold a burst, and make the pictures."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.errors import PipelineError
-from isp.config.description import SOURCE, Description
+from isp.base.progress import progress
+from isp.config.description import Description
 from isp.config.loader import load
-from isp.contract.steps import Measure
-from isp.engine.flatten import Graph, Value, frame_value
-from isp.engine.operations import FRAME
-from isp.engine.plan import Plan, Schedule, Statistics
+from isp.contract.steps import Burst, Measure
+from isp.engine.memory import Memory
+from isp.engine.plan import Plan, Schedule, StoredPlanes
 from isp.engine.pool import Pool
 from isp.formats.format import Format
 from isp.frames.frame import Frame
-from isp.runtime.walk import Builder, Built, Walk, output_metadata
+from isp.runtime.building import Builder
+from isp.runtime.frames import BySource, Frames, burst_of, by_source, is_burst
+from isp.runtime.programs import Folding, Program, Programs, flatten
+from isp.runtime.walk import Given, Walk, feeding_statistics
 
-_KEPT_PLANS = 8
 
-
-@dataclass(frozen=True)
-class Program:
-    built: tuple[Built, ...]
-    plan: Plan
-    values: Mapping[str, Value]  # the operations behind each output and statistic
+class NoFoldError(PipelineError):
+    """A burst was given to a pipeline that takes one frame at a time."""
 
 
 class Runner:
-    """Not for two threads at once, except for `builder`."""
+    """Not for two threads at once, except for `walk`."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self.builder = Builder()
-        self._schedule = schedule
-        self._programs: dict[Any, Program] = {}
-        self._format: Format | None = None
+        self.programs = Programs(schedule)
+        self._builder = Builder()
+        self._formats: list[Format] = []
         self._ran: list[Plan] = []
+        self.last_given: Given | None = None
         self.reset()
 
     def reset(self) -> None:
         """Forget what earlier frames showed."""
-        self._statistics: Statistics = {}
+        self._memory = Memory()
         self._fed: dict[str, Any] = {}
         self._last: tuple[Walk, Program] | None = None
 
     def statistics(self) -> dict[str, Any]:
-        return {node: value for plan in self._ran for node, value in plan.report(self._statistics)}
+        return {node: value for plan in self._ran for node, value in plan.report(self._memory)}
 
     def timings(self) -> dict[str, float]:
         seconds: dict[str, float] = {}
@@ -56,39 +55,69 @@ class Runner:
                 seconds[node] = seconds.get(node, 0.0) + share
         return seconds
 
-    def take_over(self, other: "Runner", format: Format) -> None:
-        """Go on from another's automatic values, with frames of this format."""
-        self._format = format
-        self._statistics.update(other._statistics)
+    def take_over(self, other: "Runner") -> None:
+        """Go on from another's automatic values."""
+        self._formats = other._formats
+        self._memory.statistics.update(other._memory.statistics)
 
-    def format_of(self, description: Description, id: str, frame: Frame) -> Format:
-        """What a node would give, without moving a pixel."""
-        return (
-            frame.format
-            if id == SOURCE
-            else self.walk(description, frame, (), [id]).built[id].format
-        )
+    def given(self, frames: BySource, **of_burst: Any) -> Given:
+        sources = {id: (frame.format, frame.metadata) for id, frame in frames.items()}
+        return Given(sources, self._fed, **of_burst)
 
-    def process(self, description: Description, frame: Frame) -> Frame:
-        """The first output."""
-        first = description.outputs[0]
-        return self.run(description, frame, [first])[first]
+    def walk(
+        self,
+        description: Description,
+        given: Given,
+        pictures: Sequence[str],
+        others: Sequence[str] = (),
+    ) -> Walk:
+        return Walk(self._builder, description, given, pictures, others)
 
     def run(
         self,
         description: Description,
-        frame: Frame,
+        taken: Frames,
         pictures: Sequence[str],
-        out: NDArray[Any] | None = None,
+        out: Mapping[str, NDArray[Any]],
+        again: bool = False,
     ) -> dict[str, Frame]:
-        if frame.format is not self._format and frame.format != self._format:
-            self._format = frame.format
+        """The pictures, by id. Those in `out` go into the caller's arrays."""
+        burst = burst_of(description, taken) if is_burst(taken) else None
+        frames = next(burst) if burst else by_source(description, taken)
+        if (formats := [frame.format for frame in frames.values()]) != self._formats:
+            self._formats = formats
             self.reset()
-        planes = {(FRAME, number): _bytes(plane) for number, plane in enumerate(frame.planes)}
+        self._memory.start_frame(again)
         self._ran = []
+        bursts: Mapping[str, Burst] = {}
+        if burst:
+            if not isinstance(taken, Sequence):  # an iterator may fill the same buffer again
+                frames = {id: frame._copy() for id, frame in frames.items()}
+            bursts = self._fold(description, pictures, frames, burst, length_hint(taken))
+        given, planes = self.given(frames, bursts=bursts), _planes_of(frames)
+        riding = self._gather(description, given, pictures, planes)
+        walk, program = self._picture_program(description, given, pictures, riding)
+        # Tiles read their neighbours' pixels, which would by then be overwritten.
+        if any(np.may_share_memory(to, plane) for to in out.values() for plane in planes.values()):
+            planes = {key: plane.copy() for key, plane in planes.items()}
+        results = {}
+        for id, storing in walk.outputs.items():
+            metadata = walk.output_metadata(storing, given)
+            results[id] = result = Frame._allocate(walk.format_of(storing), metadata, out.get(id))
+            for number, run in enumerate(program.values[storing]):
+                planes[run.producer, number] = _bytes(result.planes[number])
+        self._execute(program, planes, riding)
+        self._memory.finish_frame()
+        self.last_given = given
+        return results
+
+    def _gather(
+        self, description: Description, given: Given, nodes: Sequence[str], planes: StoredPlanes
+    ) -> list[str]:
+        """Measure what feeds these nodes. Returns the delayed statistics, which go with them."""
         riding: list[str] = []
-        for meter in feeding_statistics(description, pictures):
-            walk = self.walk(description, frame, (), [meter])
+        for meter in feeding_statistics(description, nodes):
+            walk = self.walk(description, given, (), [meter])
             measure = walk.built[meter].step
             if not isinstance(measure, Measure):
                 raise PipelineError(f"{meter} gives a picture, not a statistic for a parameter")
@@ -97,110 +126,78 @@ class Runner:
             if measure.delay:
                 riding.append(meter)
             if not measure.delay or meter not in self._fed:
-                self._execute(self.program(walk, [meter]), planes, [meter])
+                self._execute(self.programs.of(walk, [meter]), planes, [meter])
+        return riding
 
-        walk, program = self._picture_program(description, frame, pictures, riding)
-        results = {}
-        for id, storing in walk.outputs.items():
-            metadata = output_metadata(frame.metadata, walk.changes[storing], description.yaml)
-            results[id] = result = Frame._allocate(walk.built[storing].format, metadata, out)
-            for number, run in enumerate(program.values[storing]):
-                planes[run.producer, number] = _bytes(result.planes[number])
-        if out is not None and any(np.may_share_memory(out, plane) for plane in frame.planes):
-            # Tiles read their neighbours' pixels, which would by then be overwritten.
-            planes.update({key: plane.copy() for key, plane in planes.items() if key[0] == FRAME})
-        self._execute(program, planes, riding)
-        return results
+    def _fold(
+        self,
+        description: Description,
+        pictures: Sequence[str],
+        first: BySource,
+        rest: Iterator[BySource],
+        count: int,
+    ) -> Mapping[str, Burst]:
+        """Take each frame as far as the nodes that fold. Returns what those have seen."""
+        meters = feeding_statistics(description, pictures)
+        operations, _ = flatten(self.walk(description, self.given(first), pictures, meters))
+        nodes = list(dict.fromkeys(each.node for each in operations if each.kind == "fold"))
+        bursts: Mapping[str, Burst] = {}
+        if not nodes:
+            if next(rest, None) is not None:
+                raise NoFoldError(
+                    "no stage of this pipeline makes one picture of several frames; add `merge`, "
+                    "use the preset `burst`, or process the frames one by one"
+                )
+            return bursts
+        with progress(", ".join(nodes), count or None) as show:
+            for done, frames in enumerate(itertools.chain([first], rest)):
+                given, planes = (
+                    self.given(frames, bursts=bursts, joins_burst=True),
+                    _planes_of(frames),
+                )
+                self._ran = []
+                riding = self._gather(description, given, nodes, planes)
+                walk = self.walk(description, given, (), [*nodes, *riding])
+                folding: Folding = "add" if done else "start"
+                self._execute(self.programs.of(walk, riding, folding), planes, riding)
+                self._memory.advance()
+                bursts = walk.bursts
+                show(done + 1)
+        return bursts
 
     def _picture_program(
-        self, description: Description, frame: Frame, pictures: Sequence[str], riding: list[str]
+        self, description: Description, given: Given, pictures: Sequence[str], riding: list[str]
     ) -> tuple[Walk, Program]:
         """In a steady stream, the last frame's."""
         if self._last is not None and not description.has_feeds:
             walk = self._last[0]
-            if list(walk.outputs) == list(pictures) and walk.suits(description, frame.metadata):
+            if list(walk.outputs) == list(pictures) and walk.suits(description, given):
                 return self._last
-        walk = self.walk(description, frame, pictures, riding)
-        self._last = walk, self.program(walk, riding)
+        walk = self.walk(description, given, pictures, riding)
+        self._last = walk, self.programs.of(walk, riding)
         return self._last
 
-    def walk(
-        self, description: Description, frame: Frame, pictures: Sequence[str], meters: Sequence[str]
-    ) -> Walk:
-        return self.builder.build(
-            description, pictures, meters, frame.format, frame.metadata, self._fed
-        )
-
-    def _execute(self, program: Program, planes: Any, meters: Sequence[str]) -> None:
-        program.plan.run(planes, self._statistics)
+    def _execute(self, program: Program, planes: StoredPlanes, meters: Sequence[str]) -> None:
+        program.plan.run(planes, self._memory)
         self._ran = [*self._ran, program.plan]
         for meter in meters:
             measure = program.values[meter][0].producer
-            self._fed[meter] = program.plan.value(measure, self._statistics)
-
-    def program(self, walk: Walk, meters: Sequence[str]) -> Program:
-        """The plan for this walk: the last one, if at most the kernels' arguments differ."""
-        # A statistic on the way to a picture is gathered even if it feeds nothing: it is reported.
-        measured = [id for id, each in walk.built.items() if isinstance(each.step, Measure)]
-        reported = [id for id in measured if id not in self._fed and walk.outputs]
-        targets = tuple(dict.fromkeys([*walk.outputs.values(), *meters, *reported]))
-        built, last = tuple(walk.built.values()), self._programs.get(targets)
-        if last is not None and last.built == built:
-            return last
-        graph, values = _flatten(walk)
-        sinks = [run.producer for id in targets for run in values[id]]
-        if last is not None and (last.plan.operations, last.plan.sinks) == (
-            graph.operations,
-            sinks,
-        ):
-            plan = last.plan
-            plan.operations = graph.operations
-        else:
-            plan = Plan(graph.operations, sinks, self._schedule)
-        self._programs.pop(targets, None)
-        self._programs[targets] = program = Program(built, plan, values)
-        if len(self._programs) > _KEPT_PLANS:
-            del self._programs[next(iter(self._programs))]
-        return program
+            self._fed[meter] = self._memory.statistics[program.plan.keys[measure]]
 
 
 def convert(frame: Frame, settings: Mapping[str, Any]) -> Frame:
     """The frame through `encode` alone, for writers whose file type needs another format."""
-    return Runner(Schedule(Pool())).process(load([{"isp.encode": settings}]), frame)
+    description = load([{"isp.encode": settings}])
+    return Runner(Schedule(Pool())).run(description, frame, ["encode"], {})["encode"]
 
 
-def _flatten(walk: Walk) -> tuple[Graph, dict[str, Value]]:
-    graph = Graph()
-    values: dict[str, Value] = {}
-    pictures = {SOURCE: frame_value(walk.format)}
-    for id, built in walk.built.items():
-        given = [pictures[each] for each in walk.inputs[id]]
-        try:
-            values[id] = graph.add_node(id, built.step, list(zip(built.inputs, given, strict=True)))
-        except PipelineError as error:
-            raise PipelineError(f"{built.node.where}{id}: {error}") from error
-        pictures[id] = given[0] if isinstance(built.step, Measure) else values[id]
-    graph.skip_needless_copies()
-    return graph, values
-
-
-def feeding_statistics(description: Description, pictures: Sequence[str]) -> list[str]:
-    """The statistics that feed these pictures' parameters, each after those that it needs."""
-    meters: list[str] = []
-    seen = {SOURCE}
-
-    def visit(id: str) -> None:
-        if id not in seen:
-            seen.add(id)
-            node = description.by_id[id]
-            for each in (*node.inputs, *node.feeds):
-                visit(each)
-            meters.extend(feed for feed in node.feeds if feed not in meters)
-
-    if description.has_feeds:
-        for id in pictures:
-            visit(id)
-    return meters
+def _planes_of(frames: BySource) -> dict[tuple[int, int], NDArray[np.uint8]]:
+    """The sources are a graph's first operations."""
+    return {
+        (source, number): _bytes(plane)
+        for source, frame in enumerate(frames.values())
+        for number, plane in enumerate(frame.planes)
+    }
 
 
 def _bytes(plane: NDArray[Any]) -> NDArray[np.uint8]:

@@ -1,155 +1,113 @@
-"""Pass formats forward through a pipeline's nodes, calling each stage for its steps."""
+"""Pass formats and metadata forward through a pipeline's nodes."""
 
-import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, field
+from typing import Any
 
-from isp.base.errors import FormatError, IspError, PipelineError
-from isp.base.limits import check_size
-from isp.config.description import BYPASS, SOURCE, Description, Feed, Node
-from isp.config.registry import find_stage
-from isp.contract.steps import Amend, Measure, Operand, Stack, Tiled, View, Whole, format_of
+from isp.base.errors import FormatError, PipelineError
+from isp.config.description import Description, Feed, Node
+from isp.contract.steps import Burst
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
-
-_STEPS = (Format, Tiled, Whole, View, Stack, Measure)
-
-
-@dataclass(frozen=True, eq=False)
-class Built:
-    """A node with its steps, and all that they were made from."""
-
-    node: Node
-    inputs: tuple[Format, ...]
-    values: Mapping[str, Any]
-    consulted: Mapping[str, Any]  # the metadata that the stage read
-    step: "Operand | Measure"
-    format: Format  # a statistic passes its input on
-    changes: Mapping[str, Any]  # to the metadata
+from isp.runtime.building import Builder, Built, Consulting, amended, differs
 
 
-class _Consulting:
-    """Stands in for `Metadata`, and notes which fields a stage reads."""
+@dataclass(frozen=True)
+class Given:
+    """All that is known of a frame before a pixel has moved."""
 
-    def __init__(self, metadata: Metadata, changes: Mapping[str, Any]) -> None:
-        self._metadata, self._changes = metadata, changes
-        self.consulted: dict[str, Any] = {}
-
-    def __getattr__(self, name: str) -> Any:
-        self.consulted[name] = value = self._changes.get(name, getattr(self._metadata, name))
-        return value
-
-
-class Builder:
-    """Calls a stage again only when its node, its formats or the metadata that it read change."""
-
-    def __init__(self) -> None:
-        self._built: dict[str, Built] = {}
-        self._added: dict[tuple[str, str], Node] = {}
-
-    def build(
-        self,
-        description: Description,
-        pictures: Sequence[str],
-        statistics: Sequence[str],
-        format: Format,
-        metadata: Metadata,
-        fed: Mapping[str, Any],
-    ) -> "Walk":
-        """The nodes that these pictures and statistics need, in order."""
-        walk = Walk(self, description, format, metadata, fed)
-        for id in statistics:
-            walk.visit(id)
-        walk.outputs = {id: walk.stored(id) for id in pictures}
-        return walk
-
-    def added(self, stage: str, after: str) -> Node:
-        """A node that the pipeline left out: `decode` at its start, or `encode` at an output."""
-        if (stage, after) not in self._added:
-            values = {"format": "float"} if stage == "encode" else {}
-            found = find_stage(stage, built_in=True)
-            self._added[stage, after] = Node(
-                f"{after}:{stage}", found, (after,), values, added=True
-            )
-        return self._added[stage, after]
-
-    def node(
-        self, node: Node, inputs: tuple[Format, ...], values: Mapping[str, Any], metadata: Any
-    ) -> Built:
-        built = self._built.get(node.id)
-        if (
-            built is None
-            or built.node is not node
-            or built.inputs != inputs
-            or built.values != values
-            or any(_differs(getattr(metadata, name), was) for name, was in built.consulted.items())
-        ):
-            self._built[node.id] = built = _build(node, inputs, values, metadata)
-        return built
-
-
-def _differs(now: Any, before: Any) -> bool:
-    return now is not before and bool(now != before)
+    sources: Mapping[str, tuple[Format, Metadata]]
+    fed: Mapping[str, Any] = field(default_factory=dict)  # statistics, by node
+    bursts: Mapping[str, Burst] = field(default_factory=dict)  # what each node has seen so far
+    joins_burst: bool = False  # and is not its first frame, come again to finish it
 
 
 class Walk:
-    """One frame's way through the nodes."""
+    """One frame's way through the nodes that some pictures, and some other nodes, need."""
 
     def __init__(
         self,
         builder: Builder,
         description: Description,
-        format: Format,
-        metadata: Metadata,
-        fed: Mapping[str, Any],
+        given: Given,
+        pictures: Sequence[str],
+        others: Sequence[str] = (),
     ) -> None:
-        self._builder, self._description = builder, description
-        self.format, self._metadata, self._fed = format, metadata, fed
+        self._builder, self._description, self.given = builder, description, given
         self.built: dict[str, Built] = {}
-        self._consulted: set[str] = set()
         self.inputs: dict[str, tuple[str, ...]] = {}
-        self.changes: dict[str, Mapping[str, Any]] = {SOURCE: {}}
-        self.outputs: dict[str, str] = {}  # each picture's id, and the node that stores it
+        self.bursts: dict[str, Burst] = {}
+        # A node's metadata is that of the source behind its first input, with changes.
+        self._origins = {id: id for id in given.sources}
+        self._changes: dict[str, Mapping[str, Any]] = {id: {} for id in given.sources}
+        self._consulted: set[tuple[str, str]] = set()  # source and field
+        for id in others:
+            if id not in given.sources:
+                self._visit(id)
+        self.outputs = {id: self._stored(id) for id in pictures}  # and the node that stores each
 
-    def visit(self, id: str, node: Node | None = None) -> Built:
-        if id not in self.built:
-            node = node or self._description.by_id[id]
-            inputs = tuple(self._readable(node, each) for each in node.inputs)
-            formats = tuple(
-                self.built[each].format if each != SOURCE else self.format for each in inputs
-            )
-            changes = self.changes[inputs[0]]
-            metadata = _Consulting(self._metadata, changes) if node.stage.metadata else None
-            built = self._builder.node(node, formats, self._values(node), metadata)
-            self.built[id], self.inputs[id] = built, inputs
-            self._consulted.update(built.consulted)
-            self.changes[id] = {**changes, **built.changes} if built.changes else changes
-        return self.built[id]
+    def format_of(self, id: str) -> Format:
+        return self.built[id].format if id in self.built else self.given.sources[id][0]
 
-    def suits(self, description: Description, metadata: Metadata) -> bool:
-        """Whether another frame of the same format would take this very way."""
-        return description is self._description and not any(
-            _differs(getattr(metadata, name), getattr(self._metadata, name))
-            for name in self._consulted
+    def suits(self, description: Description, given: Given) -> bool:
+        """Whether other frames of the same formats would take this very way."""
+        if description is not self._description or self.bursts:
+            return False
+        now, before = given.sources, self.given.sources
+        return not any(
+            differs(getattr(now[source][1], name), getattr(before[source][1], name))
+            for source, name in self._consulted
         )
 
-    def stored(self, id: str) -> str:
+    def output_metadata(self, id: str, given: Given) -> Metadata:
+        """What a result says of itself: its levels are its format's own."""
+        metadata = given.sources[self._origins[id]][1]
+        changes = amended({"extra": metadata.extra}, self._changes[id])
+        changes.update(black=((0.0,),), white=None, pipeline=self._description.yaml)
+        return metadata.replace(**changes)
+
+    def _visit(self, id: str, node: Node | None = None) -> Built:
+        if id not in self.built:
+            node = node or self._description.by_id[id]
+            stage, values = node.stage, self._values(node)
+            inputs = tuple(self._readable(node, each) for each in node.inputs)
+            if stage.burst:
+                values = {**values, stage.burst: self._burst(id, inputs[0])}
+            asked = inputs if stage.all_metadata else inputs[: len(stage.metadata)]
+            formats, metadata = tuple(map(self.format_of, inputs)), list(map(self._metadata, asked))
+            self.built[id] = built = self._builder.node(node, formats, values, metadata)
+            self.inputs[id] = inputs
+            for each, names in zip(asked, built.consulted, strict=True):
+                self._consulted.update((self._origins[each], name) for name in names)
+            self._origins[id], changes = self._origins[inputs[0]], self._changes[inputs[0]]
+            self._changes[id] = amended(changes, built.changes) if built.changes else changes
+        return self.built[id]
+
+    def _metadata(self, id: str) -> Consulting:
+        return Consulting(self.given.sources[self._origins[id]][1], self._changes[id])
+
+    def _burst(self, id: str, first_input: str) -> Burst:
+        seen = self.given.bursts.get(id, Burst())
+        if self.given.joins_burst or not seen:
+            seen = Burst((*seen, self._metadata(first_input).replace()))
+        self.bursts[id] = seen
+        return seen
+
+    def _stored(self, id: str) -> str:
         """The node that writes this one's picture into a frame."""
-        built = self.visit(id)
-        if built.format.storage is not None:
+        if self._visit(id).format.storage is not None:
             return id
         added = self._builder.added("encode", id)
-        return self.visit(added.id, added).node.id
+        return self._visit(added.id, added).node.id
 
     def _readable(self, reader: Node, id: str) -> str:
         """The node whose float planes `reader` gets when it names `id`."""
-        if id == SOURCE:
+        if id in self.given.sources:
             if reader.stage.name == "decode":
-                return SOURCE
-            added = self._builder.added("decode", SOURCE)
-            return self.visit(added.id, added).node.id
-        if self.visit(id).format.storage is not None:
+                return id
+            added = self._builder.added("decode", id)
+            return self._visit(added.id, added).node.id
+        if self._visit(id).format.storage is not None:
             raise FormatError(
                 f"{reader.where}{reader.id}: needs float planes, but {id} gives "
                 f"{self.built[id].format}; move it above {id}, or name its input with `from`"
@@ -157,12 +115,12 @@ class Walk:
         return id
 
     def _values(self, node: Node) -> Mapping[str, Any]:
-        if not self._fed and not node.feeds:
+        if not node.feeds:
             return node.values
         values = {name: value for name, value in node.values.items() if not isinstance(value, Feed)}
         for name, value in node.values.items():
-            if isinstance(value, Feed) and value.node in self._fed:
-                parameter, measured = node.parameter(name), self._fed[value.node]
+            if isinstance(value, Feed) and value.node in self.given.fed:
+                parameter, measured = node.parameter(name), self.given.fed[value.node]
                 measured = measured.tolist() if hasattr(measured, "tolist") else measured
                 try:
                     values[name] = parameter.convert(parameter.clamp(measured))
@@ -173,29 +131,20 @@ class Walk:
         return values
 
 
-def _build(
-    node: Node, inputs: tuple[Format, ...], values: Mapping[str, Any], metadata: Any
-) -> Built:
-    given = tuple(map(copy.copy, inputs))  # steps tell a stage's inputs apart by identity
-    keywords = dict(values)
-    bypassed = keywords.pop(BYPASS.name, False) and node.stage.name != "decode"
-    if node.stage.metadata:
-        keywords[node.stage.metadata] = cast(Metadata, metadata)
-    try:
-        step = given[0] if bypassed else node.stage(*given, **keywords)
-        step, changes = (step.source, step.changes) if isinstance(step, Amend) else (step, {})
-        if not isinstance(step, _STEPS):
-            raise PipelineError(f"must return a step such as Tiled, not {type(step).__name__}")
-        format = given[0] if isinstance(step, Measure) else format_of(step)
-        check_size(format.width, format.height, PipelineError)
-    except IspError as error:
-        raise type(error)(f"{node.where}{node.id}: {error}") from error
-    except Exception as error:
-        raise PipelineError(f"{node.where}{node.id}: {type(error).__name__}: {error}") from error
-    consulted = dict(metadata.consulted) if metadata else {}
-    return Built(node, given, values, consulted, step, format, changes)
+def feeding_statistics(description: Description, pictures: Sequence[str]) -> list[str]:
+    """The statistics that feed these pictures' parameters, each after those that it needs."""
+    meters: list[str] = []
+    seen = set(description.sources)
 
+    def visit(id: str) -> None:
+        if id not in seen:
+            seen.add(id)
+            node = description.by_id[id]
+            for each in (*node.inputs, *node.feeds):
+                visit(each)
+            meters.extend(feed for feed in node.feeds if feed not in meters)
 
-def output_metadata(metadata: Metadata, changes: Mapping[str, Any], yaml: str) -> Metadata:
-    """What a result says of itself: its levels are its format's own."""
-    return metadata.replace(**{**changes, "black": ((0.0,),), "white": None, "pipeline": yaml})
+    if description.has_feeds:
+        for id in pictures:
+            visit(id)
+    return meters

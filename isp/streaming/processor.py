@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from isp.frames.frame import Frame
+from isp.io.sink import Sink
 from isp.streaming.counters import Tally
 
 
@@ -13,6 +14,8 @@ class Processing(Protocol):
 
     def prepare(self, frame: Frame, /) -> object: ...
     def process(self, frame: Frame, /) -> Frame: ...
+    def agree(self, sink: Sink | None, frame: Frame = ..., /) -> None: ...
+    def reset(self) -> None: ...
     def timings(self) -> Mapping[str, float]: ...
 
 

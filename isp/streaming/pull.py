@@ -1,60 +1,84 @@
 """The pictures of a source, as an iterator."""
 
-import os
 import time
 import weakref
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Self
 
 from isp.base.closing import Closing
 from isp.base.errors import UsageError
 from isp.frames.frame import Frame
+from isp.io.clips.sequence import SequenceSink, StillSink
 from isp.io.options import checked_name
 from isp.io.sink import Sink
-from isp.io.sinks import open_recording, refuse_to_overwrite
-from isp.io.source import Source
-from isp.io.sources import open_source
+from isp.io.sinks import open_recording
 from isp.streaming.counters import Counters
+from isp.streaming.ends import From, To, sink_for, source_from
 from isp.streaming.processor import Processing, Processor
 from isp.streaming.reader import Reader
+from isp.streaming.writer import Writer
+
+_QUEUE, _LIVE_QUEUE = 2, 8  # pictures; a camera cannot wait while an encoder starts up
 
 
 def pictures(
     pipeline: Processing,
-    source: Iterable[Frame] | str | os.PathLike[str],
+    source: From,
     *,
     frames: int | None = None,
-    record: Sink | str | os.PathLike[str] | None = None,
-    on_first: Callable[[Frame], object] | None = None,
+    record: To | None = None,
+    sink: To | None = None,
 ) -> "Pictures":
     """Process a source, or the one that `isp.open` gives for a name, up to `frames` pictures.
 
-    `record` saves every frame as it came, also those that are dropped. `on_first` sees the first
-    frame before the pipeline does.
+    `record` saves every frame as it came, also those that are dropped.
     """
     if frames is not None and (not isinstance(frames, int) or frames < 1):
         raise UsageError(f"frames must be a whole number above zero, not {frames!r}")
     with ExitStack() as owned:
-        if isinstance(source, str | os.PathLike):
-            source = owned.enter_context(open_source(checked_name(source)))
-        if not isinstance(source, Iterable):
-            raise UsageError(f"a source is isp.open(...) or frames, not {type(source).__name__}")
+        source = source_from(source, owned)
         if record is not None and not isinstance(record, Sink):
             record = open_recording(checked_name(record), getattr(source, "rate", None))
-        if record is not None and isinstance(source, Source):
-            refuse_to_overwrite(source, record)
+        if record is not None:
+            record = sink_for(record, source, owned)
+        write = None
+        if sink is not None:
+            sink = sink_for(sink, source, owned)
+            owned.callback(pipeline.agree, None)
+            write = _writing(sink, getattr(source, "live", False), owned)
+            frames = frames or (1 if _takes_one(sink) else None)
         reader = Reader(source, frames, record, owned.pop_all())
-    return Pictures(Processor(pipeline), reader, on_first)
+    return Pictures(Processor(pipeline), reader, sink, write)
+
+
+def _takes_one(sink: Sink) -> bool:
+    return isinstance(sink, StillSink) and not isinstance(sink, SequenceSink)
+
+
+def _writing(sink: Sink, live: bool, owned: ExitStack) -> Callable[[Frame], None]:
+    """A function that takes each picture. A file of one picture gets the last."""
+    if not _takes_one(sink):
+        return owned.enter_context(
+            Writer(sink, _LIVE_QUEUE if live else _QUEUE, closes=False)
+        ).write
+    last: deque[Frame] = deque(maxlen=1)
+    owned.callback(lambda: sink.write(last.pop()) if last else None)
+    return last.append
 
 
 class Pictures(Closing):
-    """Processing runs on the caller's thread, while the next frames are read on another."""
+    """Processing runs on the caller's thread, while frames are read and written on others."""
 
     def __init__(
-        self, processor: Processor, reader: Reader, on_first: Callable[[Frame], object] | None
+        self,
+        processor: Processor,
+        reader: Reader,
+        sink: Sink | None,
+        write: Callable[[Frame], None] | None,
     ) -> None:
-        self._processor, self._reader, self._on_first = processor, reader, on_first
+        self._processor, self._reader, self._sink, self._write = processor, reader, sink, write
         self._started = False
         # A loop that is left with `break`, or an interpreter that exits, still ends the recording.
         self._finish = weakref.finalize(self, reader.close)
@@ -71,7 +95,10 @@ class Pictures(Closing):
     def __next__(self) -> Frame:
         try:
             if (frame := self._reader.get()) is not None:
-                return self._processor(frame if self._started else self._start(frame))
+                picture = self._processor(frame if self._started else self._start(frame))
+                if self._write:
+                    self._write(picture)
+                return picture
         except BaseException:
             with self:
                 raise
@@ -81,9 +108,12 @@ class Pictures(Closing):
     def _start(self, first: Frame) -> Frame:
         """Compile before reading on, or a live source would spend that time dropping frames."""
         self._started = True
-        if self._on_first:
-            self._on_first(first)
-        self._processor.pipeline.prepare(first)
+        if self._sink:
+            self._processor.pipeline.agree(self._sink, first)
+        if getattr(self._reader.source, "still", False):
+            self._processor.pipeline.reset()
+        else:
+            self._processor.pipeline.prepare(first)
         self._reader.start()
         return first.replace(captured=time.monotonic()) if self._reader.live else first
 
@@ -92,5 +122,5 @@ class Pictures(Closing):
         self._reader.channel.end(discard=True)
 
     def close(self) -> None:
-        """Stop reading and complete the recording. A source that the caller opened stays open."""
+        """Stop reading and complete the files. What the caller opened stays open."""
         self._finish()

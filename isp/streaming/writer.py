@@ -1,6 +1,7 @@
 """A sink on a thread of its own."""
 
 import threading
+from contextlib import nullcontext
 
 from isp.base.closing import Closing
 from isp.frames.frame import Frame
@@ -13,11 +14,12 @@ RECORDING_QUEUE = 16  # frames, to ride out a disk's pauses
 class Writer(Closing):
     """Writes in the background and drops nothing: when the queue is full, `write` waits.
 
-    It takes charge of the sink and of each frame, whose pixels must not change afterwards.
+    It takes charge of each frame, whose pixels must not change afterwards, and if it `closes`
+    the sink, of that too.
     """
 
-    def __init__(self, sink: Sink, capacity: int = 2) -> None:
-        self.sink = sink
+    def __init__(self, sink: Sink, capacity: int = 2, closes: bool = True) -> None:
+        self.sink, self._closes = sink, closes
         self._channel: Channel[Frame] = Channel(capacity)
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._run, name="isp-writer", daemon=True)
@@ -38,7 +40,7 @@ class Writer(Closing):
 
     def _run(self) -> None:
         try:
-            with self.sink:
+            with self.sink if self._closes else nullcontext():
                 while (frame := self._channel.get()) is not None:
                     self.sink.write(frame)
         except BaseException as error:

@@ -14,7 +14,6 @@ from PIL import Image
 
 import isp
 from isp import run_batch
-from isp.runtime.runner import Runner
 from tests.batch.shoots import COMMAND, PLUGIN, copy, pixels, shoot, shown, statuses, visible
 from tests.waiting import wait_for
 
@@ -77,15 +76,15 @@ def test_a_fork_after_rawpy_is_refused():
 
 def test_few_pictures_are_in_memory_however_many_there_are(monkeypatch):
     shoot(*(f"in/{number}.png" for number in range(40)))
-    process, held, counts = Runner.process, [], []
+    process, held, counts = isp.Pipeline.process, [], []
 
-    def watched(runner, description, frame):
-        picture = process(runner, description, frame)
+    def watched(pipeline, frame):
+        picture = process(pipeline, frame)
         held.append([weakref.ref(each.planes[0]) for each in (frame, picture)])
         counts.append(sum(any(plane() is not None for plane in pair) for pair in held))
         return picture
 
-    monkeypatch.setattr(Runner, "process", watched)
+    monkeypatch.setattr(isp.Pipeline, "process", watched)
     copy("in", pipeline=isp.Pipeline(["encode"], threads=2))
     assert len(counts) == 40
     assert max(counts) <= 4  # three files in hand, and the pipeline's last

@@ -4,13 +4,9 @@ import numpy as np
 
 import isp
 from isp.base.errors import PipelineError
-from isp.config.loader import load
 from isp.config.registry import find_stage
-from isp.engine.plan import Schedule
-from isp.engine.pool import Pool
 from isp.formats.cfa import BAYER
 from isp.formats.pixels import pixel_format
-from isp.runtime.runner import Runner
 
 INPUTS = ("grey8", "grey12", "grey10_mipi", "grey12p", "grey10p", "rgb8", "bgra8", "nv12", "yuyv")
 OUTPUTS = ("rgb8", "rgb16", "nv12", "yuyv", "float")
@@ -70,7 +66,7 @@ def check_random_graph(random, random_stage=basic_stage):
         inputs = [random.choice(ids[-3:]) for _ in range(1 + ("blend" in node))]
         node |= {"id": f"n{number}", "from": inputs}
         try:
-            Runner(Schedule(Pool())).format_of(load([*stages, node]), node["id"], frame)
+            isp.Pipeline([*stages, node]).nodes(frame, [node["id"]])
         except PipelineError as error:
             if not isinstance(error.__cause__, (PipelineError, type(None))):
                 raise  # the stage crashed, rather than refused

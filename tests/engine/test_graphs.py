@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 import isp
-from isp.pipeline import description_of, schedule_of
-from isp.runtime.explain import explain
 from tests.engine.toys import add, halve, running_sum, shift, shifted
 from tests.pictures import noise, through
 
@@ -13,7 +11,7 @@ TILES = [None, (1, 1), (5, 7), (16, 100)]
 
 
 def passes(pipeline):
-    return explain(description_of(pipeline), schedule_of(pipeline), FRAME)["passes"]
+    return pipeline.explain(FRAME)["passes"]
 
 
 @pytest.mark.parametrize("tile", TILES)
@@ -60,9 +58,7 @@ def test_outputs_share_a_pass_unless_they_need_opposite_ends_of_the_frame():
         stages = [{shift: {"rows": 1}, "id": "trunk"}, branch]
         ids = list(isp.Pipeline(stages)._description.by_id)
         pipeline = isp.Pipeline({"stages": stages, "outputs": ids})
-        counts.append(
-            len(explain(description_of(pipeline), schedule_of(pipeline), frame)["passes"])
-        )
+        counts.append(len(pipeline.explain(frame)["passes"]))
     assert counts == [1, 2]
 
 

@@ -6,8 +6,6 @@ import pytest
 import isp
 from isp.compiler.kernels import in_place, kernel
 from isp.compiler.vector import LANES, load, store
-from isp.pipeline import description_of, schedule_of
-from isp.runtime.explain import explain
 from tests.engine.toys import add, shift, shifted
 from tests.pictures import noise
 
@@ -39,7 +37,7 @@ def difference(first: isp.Format, second: isp.Format):
 
 
 def scratch_bytes(pipeline):
-    (only,) = explain(description_of(pipeline), schedule_of(pipeline), FRAME)["passes"]
+    (only,) = pipeline.explain(FRAME)["passes"]
     return only["scratch_bytes"]
 
 

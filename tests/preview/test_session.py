@@ -200,7 +200,7 @@ def test_a_still_keeps_a_locked_balance(tmp_path):
             session.player.frame = warm = isp.read("sim:320x180,cast=warm")
             session.pause(True)
             wait_for(lambda: shown[-1][0].scene.frame is warm)
-            session.take_still(viewer.runner)
+            session.take_still(viewer.pipeline)
     still = np.asarray(isp.read(tmp_path / "out" / "sim-001.png"))
     np.testing.assert_array_equal(still, shown[-1][0].layers[0].pixels[..., :3])
 
