@@ -5,6 +5,7 @@ import pytest
 
 import isp
 from isp import Format, Metadata
+from tests.engine.test_memory import _total, flat
 from tests.engine.toys import add
 from tests.pictures import noise, through
 
@@ -37,6 +38,25 @@ def test_a_stages_own_facts_reach_later_stages_and_the_picture():
         picture = pipeline.process(frame.replace(extra={"table": table}))
         assert np.all(np.asarray(picture) == 0.5 + table.sum())
     assert set(picture.metadata.extra) == {"table", "a", "b"}
+
+
+@pytest.mark.parametrize("delay", [False, True])
+def test_a_measure_among_the_facts_serves_a_later_stage_and_the_picture_has_its_value(delay):
+    @isp.stage
+    def metering(source: Format):
+        level = isp.Measure(_total, 2, lambda totals, _: totals[0] / totals[1] / 1e6, delay=delay)
+        return isp.Amend(source, {"extra": {"twice": level.then(lambda mean: 2 * mean)}})
+
+    @isp.stage
+    def lifting(source: Format, metadata: Metadata):
+        return add(source, amount=metadata.extra["twice"])
+
+    pipeline = isp.Pipeline([metering, lifting])
+    pipeline.process(flat(0.125))
+    picture = pipeline.process(flat(0.25))
+    assert picture.metadata.extra == {"twice": 0.25 if delay else 0.5}
+    assert np.all(np.asarray(picture) == 0.25 + picture.metadata.extra["twice"])
+    assert isp.Pipeline([metering]).process(flat(0)).metadata.extra == {}
 
 
 def test_an_unknown_field_of_the_metadata_is_refused():

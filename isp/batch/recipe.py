@@ -84,9 +84,8 @@ def make_recipe(
     return Recipe(
         description.yaml,
         open_formats,
-        None
-        if threads == Pipeline(["isp.decode"]).threads
-        else threads,  # each worker counts its own cores
+        # Each worker counts its own cores, unless the user gave a number.
+        None if threads == Pipeline(["isp.decode"]).threads else threads,
         sent,
         modules,
         reading,

@@ -156,7 +156,8 @@ class Fold(_Recurrence):
 class Repeat(_Recurrence):
     """`first`, and then `next(so_far)` for each of many rounds.
 
-    It ends sooner once the root mean square of a round's change is within `tolerance`.
+    It ends sooner once the root mean square of a round's change is within `tolerance`. Beyond
+    its edge `so_far` repeats its outermost pixels, so that nothing diffuses out of the frame.
     """
 
     _: KW_ONLY
@@ -170,7 +171,10 @@ class Burst(tuple[Metadata, ...]):
 
 @dataclass(frozen=True, eq=False)
 class Amend:
-    """A stage's result, with changes to the metadata that later nodes see. `extra` is added to."""
+    """A stage's result, with changes to the metadata that later nodes see.
+
+    `extra` is added to. A value in it may be a `Measure`, for a later stage's `args`.
+    """
 
     source: Operand
     changes: Mapping[str, Any]

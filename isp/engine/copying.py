@@ -28,12 +28,12 @@ def join(out: Planes, first: Planes, second: Planes) -> None:
     _copy_planes(out, first.shape[0], second)
 
 
-def _stand_in(index: int, size: int, period: int) -> int:
+def _stand_in(index: int, size: int, period: int, mirror: bool) -> int:
     """The pixel inside the frame that is used for one outside it.
 
     Mirroring keeps a period of two. Longer ones take the nearest pixel of the same phase.
     """
-    if period > 2:
+    if period > 2 or not mirror:
         phase = index % period
         nearest = phase if index < 0 else size - 1 - (size - 1 - phase) % period
         return min(max(nearest, 0), size - 1)
@@ -49,6 +49,7 @@ def extend(
     needed: Region,
     size: tuple[int, int],
     period: tuple[int, int],
+    mirror: bool,
 ) -> None:
     """Fill the part of `needed` that lies outside the frame."""
     first_row = max(place.top, 0) - place.top
@@ -56,13 +57,13 @@ def extend(
     right, bottom = needed.left + needed.width, needed.top + needed.height
     for start, end in ((needed.left, min(right, 0)), (max(needed.left, size[1]), right)):
         for x in range(start, end):
-            inside = _stand_in(x, size[1], period[1]) - place.left
+            inside = _stand_in(x, size[1], period[1], mirror) - place.left
             for channel in range(planes.shape[0]):
                 for y in range(first_row, end_row):
                     planes[channel, y, x - place.left] = planes[channel, y, inside]
     for start, end in ((needed.top, min(bottom, 0)), (max(needed.top, size[0]), bottom)):
         for y in range(start, end):
-            inside = _stand_in(y, size[0], period[0]) - place.top
+            inside = _stand_in(y, size[0], period[0], mirror) - place.top
             for channel in range(planes.shape[0]):
                 for x in range(0, place.width, LANES):
                     store(planes, channel, y - place.top, x, load(planes, channel, inside, x))

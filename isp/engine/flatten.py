@@ -1,7 +1,7 @@
 """Turn each node's steps into operations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,16 +38,24 @@ class Graph:
     operations: list[Operation] = field(default_factory=list)
     # Copies that exist only to mirror a view or a whole buffer at its edge, and what each copies.
     _views: dict[int, Read] = field(default_factory=dict)
+    _offered: dict[int, Value] = field(default_factory=dict)  # measures, by identity
 
     def add_source(self, id: str, format: Format) -> Value:
         """A stored frame, which only `decode` reads. Its kernel is never called."""
         return self.append(Operation(id, "source", copying.copy, format, ()))
 
     def add_node(
-        self, node: str, step: "Operand | Measure", inputs: Sequence[tuple[Format, Value]]
+        self,
+        node: str,
+        step: "Operand | Measure",
+        inputs: Sequence[tuple[Format, Value]],
+        facts: Iterable[Any] = (),
     ) -> Value:
-        """Append a node's operations. `inputs` pairs the formats given to it with their pixels."""
-        return _Node(self, node, inputs).result(step)
+        """Append a node's operations. `inputs` pairs the formats given to it with their pixels.
+
+        Later nodes may use the measures among `facts`.
+        """
+        return _Node(self, node, inputs).result(step, facts)
 
     def append(self, operation: Operation) -> Value:
         self.operations.append(operation)
@@ -84,12 +92,16 @@ class _Node:
         self._inputs = tuple(format for format, _ in inputs)
         self._first = len(graph.operations)
         # By identity: two inputs of equal format are still two pictures.
-        self._values = {id(format): value for format, value in inputs}
+        self._values = graph._offered | {id(format): value for format, value in inputs}
         self._kept: dict[int, Read] = {}
         self._unstored: list[tuple[Previous, Read]] = []
 
-    def result(self, step: "Operand | Measure") -> Value:
+    def result(self, step: "Operand | Measure", facts: Iterable[Any]) -> Value:
         value = self._result(step)
+        for fact in facts:
+            measure = fact.measure if isinstance(fact, Derived) else fact
+            if isinstance(measure, Measure):
+                self._graph._offered[id(measure)] = self._value(measure)
         # Last, since what is remembered is most often computed from what was.
         while self._unstored:
             previous, carried = self._unstored.pop(0)
@@ -125,10 +137,12 @@ class _Node:
         if same_layout and (producer.bounded or run.producer >= self._first):
             producer.bounded = True
             return run
-        return self._mirrored(run, format)
+        return self._extended(run, format)
 
-    def _mirrored(self, run: Read, format: Format) -> Read:
-        copied = self._helper(copying.copy, format.replace(channels=run.channels), (run,))
+    def _extended(self, run: Read, format: Format, mirror: bool = True) -> Read:
+        """The same pixels, and more beyond their edge."""
+        format = format.replace(channels=run.channels)
+        copied = self._helper(copying.copy, format, (run,), mirror=mirror)
         self._graph._views[copied.producer] = run
         return copied
 
@@ -147,7 +161,7 @@ class _Node:
             if not step.keep:
                 return value
             self._values[id(step)] = value
-            return (self._mirrored(self._keep(step), step.format),)
+            return (self._extended(self._keep(step), step.format),)
         if isinstance(step, Measure):
             return self._measure(step)
         if isinstance(step, Whole):
@@ -206,7 +220,7 @@ class _Node:
         kind = "previous" if isinstance(step, Previous) else "fold"
         kind = "repeat" if isinstance(step, Repeat) else kind
         carried = self._copy_out(self._joined(step.first), step.format, kind=kind)
-        self._values[id(step)] = value = (self._mirrored(carried, step.format),)
+        self._values[id(step)] = value = (self._extended(carried, step.format, kind != "repeat"),)
         if isinstance(step, Previous):
             self._unstored.append((step, carried))
         else:
@@ -300,4 +314,4 @@ class _Node:
         )
         arguments = self._arguments(step.args)
         whole = self._helper(step.function, step.format, kept, kind="whole", **arguments)
-        return (self._mirrored(whole, step.format),)
+        return (self._extended(whole, step.format),)

@@ -67,6 +67,7 @@ class Operation:
     # A bounded operation stops at the frame's edge and is mirrored beyond it. The steps inside a
     # stage are not: they go on computing from the stage's mirrored input.
     bounded: bool = True
+    mirror: bool = True  # or else its outermost pixels go on
     needs: tuple[int, ...] = ()  # measures among the arguments
     workspace: int = 0
     effort: float = 0

@@ -46,6 +46,7 @@ class Plan:
         self._passes: dict[tuple[int, ...], list[Pass]] = {}
         self._buffers: dict[int, Planes] = {}
         self._order = self.steady_order()  # of the last frame
+        self.used: dict[int, Any] = {}  # each measure's value among the last frame's arguments
         self._ran: list[Pass] = []
         self._whole_seconds: dict[str, float] = {}
 
@@ -79,7 +80,7 @@ class Plan:
         known = tuple(index for index in self._carried if memory.knows(self.keys[index]))
         self._order = self._order_with(known)
         run = _Run(self, planes, self._whole_buffers(memory), memory.statistics)
-        self._ran, self._whole_seconds = run.ran, run.whole_seconds
+        self.used, self._ran, self._whole_seconds = run.used, run.ran, run.whole_seconds
         run.all(self._order)
 
     def _whole_buffers(self, memory: Memory) -> dict[int, Planes]:
@@ -131,6 +132,7 @@ class _Run:
         self._plan, self._planes, self._buffers = plan, planes, buffers
         self._operations, self._statistics = plan.operations, statistics
         self._for_next_frame: list[int] = []
+        self.used: dict[int, Any] = {}
         self.ran: list[Pass] = []
         self.whole_seconds: dict[str, float] = {}
 
@@ -164,7 +166,7 @@ class _Run:
     def _resolve(self, value: Any) -> Any:
         if not isinstance(value, Late):
             return value
-        measured = self._statistics[self._plan.keys[value.measure]]
+        self.used[value.measure] = measured = self._statistics[self._plan.keys[value.measure]]
         return measured if value.function is None else value.function(measured)
 
     def _measure(self, index: int) -> None:

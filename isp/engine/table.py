@@ -107,7 +107,7 @@ class _Builder:
             self._region(footprint.held),
             self._region(footprint.needed),
         ]
-        args = size, format.period
+        args = size, format.period, self._operations[index].mirror
         entry = Entry(index, copying.extend, geometry, start, len(self._columns), args)
         self.table.entries.append(entry)
 

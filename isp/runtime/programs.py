@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from isp.base.errors import PipelineError
 from isp.contract.steps import Measure
@@ -23,6 +23,11 @@ class Program:
     built: tuple[Built, ...]
     plan: Plan
     values: Mapping[str, Value]  # the operations behind each source and node
+
+    def used(self, measure: Measure) -> Any:
+        """The value that the last frame's kernels were given for this measure, if any."""
+        operations, used = self.plan.operations, self.plan.used
+        return next((used[index] for index in used if operations[index].measure is measure), None)
 
 
 class Programs:
@@ -63,7 +68,9 @@ def flatten(walk: Walk) -> tuple[list[Operation], dict[str, Value]]:
     for id, built in walk.built.items():
         given = [pictures[each] for each in walk.inputs[id]]
         try:
-            values[id] = graph.add_node(id, built.step, list(zip(built.inputs, given, strict=True)))
+            inputs = list(zip(built.inputs, given, strict=True))
+            facts = built.changes.get("extra", {}).values()
+            values[id] = graph.add_node(id, built.step, inputs, facts)
         except PipelineError as error:
             raise PipelineError(f"{built.node.where}{id}: {error}") from error
         pictures[id] = given[0] if isinstance(built.step, Measure) else values[id]

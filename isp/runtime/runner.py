@@ -17,11 +17,14 @@ from isp.engine.memory import Memory
 from isp.engine.plan import Plan, Schedule, StoredPlanes
 from isp.engine.pool import Pool
 from isp.formats.format import Format
+from isp.formats.metadata import Metadata
 from isp.frames.frame import Frame
 from isp.runtime.building import Builder
 from isp.runtime.frames import BySource, Frames, burst_of, by_source, is_burst
 from isp.runtime.programs import Folding, Program, Programs, flatten
 from isp.runtime.walk import Given, Walk, feeding_statistics
+
+_NOTHING = Metadata()  # a result's own is known only once its statistics are
 
 
 class NoFoldError(PipelineError):
@@ -46,7 +49,14 @@ class Runner:
         self._last: tuple[Walk, Program] | None = None
 
     def statistics(self) -> dict[str, Any]:
-        return {node: value for plan in self._ran for node, value in plan.report(self._memory)}
+        """A node's mappings are joined, without the keys that start with an underscore."""
+        found: dict[str, Any] = {}
+        for node, value in (pair for plan in self._ran for pair in plan.report(self._memory)):
+            if not isinstance(value, dict):
+                found[node] = value
+            elif shown := {key: each for key, each in value.items() if str(key)[:1] != "_"}:
+                found[node] = found[node] | shown if isinstance(found.get(node), dict) else shown
+        return found
 
     def timings(self) -> dict[str, float]:
         seconds: dict[str, float] = {}
@@ -100,16 +110,18 @@ class Runner:
         # Tiles read their neighbours' pixels, which would by then be overwritten.
         if any(np.may_share_memory(to, plane) for to in out.values() for plane in planes.values()):
             planes = {key: plane.copy() for key, plane in planes.items()}
-        results = {}
+        stored = {}
         for id, storing in walk.outputs.items():
-            metadata = walk.output_metadata(storing, given)
-            results[id] = result = Frame._allocate(walk.format_of(storing), metadata, out.get(id))
+            stored[id] = Frame._allocate(walk.format_of(storing), _NOTHING, out.get(id))
             for number, run in enumerate(program.values[storing]):
-                planes[run.producer, number] = _bytes(result.planes[number])
+                planes[run.producer, number] = _bytes(stored[id].planes[number])
         self._execute(program, planes, riding)
         self._memory.finish_frame()
         self.last_given = given
-        return results
+        return {
+            id: Frame(each.format, each.planes, walk.metadata_of(id, given, program.used))
+            for id, each in stored.items()
+        }
 
     def _gather(
         self, description: Description, given: Given, nodes: Sequence[str], planes: StoredPlanes

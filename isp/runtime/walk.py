@@ -1,12 +1,12 @@
 """Pass formats and metadata forward through a pipeline's nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from isp.base.errors import FormatError, PipelineError
 from isp.config.description import Description, Feed, Node
-from isp.contract.steps import Burst
+from isp.contract.steps import Burst, Derived, Measure
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.runtime.building import Builder, Built, Consulting, amended, differs
@@ -59,10 +59,13 @@ class Walk:
             for source, name in self._consulted
         )
 
-    def output_metadata(self, id: str, given: Given) -> Metadata:
-        """What a result says of itself: its levels are its format's own."""
+    def metadata_of(self, output: str, given: Given, used: Callable[[Measure], Any]) -> Metadata:
+        """What a picture says of itself: its levels are its format's own."""
+        id = self.outputs[output]
         metadata = given.sources[self._origins[id]][1]
-        changes = amended({"extra": metadata.extra}, self._changes[id])
+        changes = _measured(self._changes[id], used)
+        if "extra" in changes:
+            changes["extra"] = {**metadata.extra, **_measured(changes["extra"], used)}
         changes.update(black=((0.0,),), white=None, pipeline=self._description.yaml)
         return metadata.replace(**changes)
 
@@ -129,6 +132,17 @@ class Walk:
                         f"{node.where}{node.id}: from {value.node}: {error}"
                     ) from None
         return values
+
+
+def _measured(changes: Mapping[str, Any], used: Callable[[Measure], Any]) -> dict[str, Any]:
+    """With values in place of measures. One that the frame had no use for is left out."""
+    values = {}
+    for name, value in changes.items():
+        if not isinstance(value, (Measure, Derived)):
+            values[name] = value
+        elif (found := used(value if isinstance(value, Measure) else value.measure)) is not None:
+            values[name] = found if isinstance(value, Measure) else value.function(found)
+    return values
 
 
 def feeding_statistics(description: Description, pictures: Sequence[str]) -> list[str]:

@@ -1,23 +1,77 @@
+import warnings
+
+import numpy as np
 import pytest
 
+import isp
+from isp.compiler import kernels
 from isp.config.registry import built_in_names, find_stage
-from isp.testing import check_stage
+from isp.formats.metadata import Warp
+from isp.profiles.master_frame import MasterFrame
+from isp.testing import _frames, check_stage
+from tests.stages.test_lens_corrections import EXIF
 
-# With their defaults, these have nothing to do.
+RANDOM = np.random.default_rng(0)
+MOSAIC = isp.Frame.from_array(RANDOM.random((48, 64), np.float32), cfa="RGGB", white=4095)
+COLORS = isp.Frame.from_array(RANDOM.random((37, 53, 3), np.float32), transfer="linear")
+
+# With their defaults, or on a frame that says nothing of itself, these have nothing to do.
 AT_WORK = [
-    ("crop", {"left": 1, "top": 1}),
-    ("orient", {"rotate": 90}),
-    ("orient", {"mirror": True}),
-    ("statistics", {"delay": True}),
-    *(("encode", {"format": name}) for name in ("rgb16", "nv12", "yuyv", "grey8", "source")),
+    ("crop", {"left": 1, "top": 1}, ()),
+    ("dark_frame", {"file": "dark.npz"}, (MOSAIC,)),
+    ("flat_field", {"file": "flat.npz"}, (MOSAIC,)),
+    ("lens", {}, (COLORS.replace(exif=EXIF),)),
+    ("lens_shading", {"corners": 1}, ()),
+    ("lut", {"file": "look.cube"}, ()),
+    ("orient", {"rotate": 90}, ()),
+    ("orient", {"mirror": True}, ()),
+    ("profile", {"file": "profile_version_1.toml"}, (MOSAIC,)),
+    ("resize", {"scale": 1.3}, ()),
+    ("statistics", {}, ()),
+    ("statistics", {"delay": True}, ()),
+    ("tone", {"exposure": "auto", "look": "standard", "saturation": 1.2}, ()),
+    ("warp", {}, (COLORS.replace(warp=Warp(((0.95, 0.1, 0, 0, 0, 0),), (0.3, 0.6))),)),
+    *(("encode", {"format": name}, ()) for name in ("rgb8", "rgb16", "nv12", "yuyv", "grey8")),
+    ("encode", {"format": "source"}, ()),
 ]
+AT_WORK += [(name, {}, ()) for name in built_in_names() if name not in {c[0] for c in AT_WORK}]
 
 
-@pytest.mark.parametrize(
-    ("name", "parameters"), [(each, {}) for each in built_in_names()] + AT_WORK
-)
-def test_any_tiling_gives_the_same_bits(name, parameters):
-    check_stage(f"isp.{name}", **parameters)
+@pytest.fixture
+def files(tmp_path, monkeypatch, pytestconfig):
+    monkeypatch.chdir(tmp_path)
+    planes = np.random.default_rng(1).random((1, 48, 64), np.float32)
+    for kind, values in (("dark", planes / 100), ("flat", planes + 1)):
+        with open(f"{kind}.npz", "wb") as file:
+            MasterFrame(kind, "RGGB", 4095, np.zeros((1, 1)), values).save(file)
+    corners = [f"{r * 0.9} {g} {(b + r) / 2}" for b in (0, 1) for g in (0, 1) for r in (0, 1)]
+    (tmp_path / "look.cube").write_text("\n".join(["LUT_3D_SIZE 2", *corners]))
+    profile = pytestconfig.rootpath / "tests" / "stored" / "profile_version_1.toml"
+    (tmp_path / profile.name).write_bytes(profile.read_bytes())
+
+
+def works_on(name, parameters, frame):
+    inputs = ["source"] * len(find_stage(name, built_in=True).inputs)
+    pipeline = isp.Pipeline([{f"isp.{name}": parameters, "from": inputs}])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return not pipeline.nodes(frame)[name].idle
+    except isp.IspError:
+        return False
+
+
+@pytest.mark.parametrize(("name", "parameters", "frames"), AT_WORK)
+def test_any_tiling_gives_the_same_bits(name, parameters, frames, files, monkeypatch):
+    assert any(works_on(name, parameters, frame) for frame in frames or _frames())
+    fingerprint = kernels.fingerprint
+
+    def stored(function, *circumstances):
+        """A kernel with no digest would be compiled again in every process."""
+        assert (digest := fingerprint(function, *circumstances)), function.__qualname__
+        return digest
+
+    monkeypatch.setattr(kernels, "fingerprint", stored)
+    check_stage(f"isp.{name}", *frames, **parameters)
 
 
 @pytest.mark.parametrize("name", built_in_names())

@@ -149,7 +149,7 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", stream)
     reconstruct(disc(16), solver="level_set", iterations=5)
-    assert ("Reconstructing" in stream.getvalue()) == terminal
+    assert ("reconstruct" in stream.getvalue()) == terminal
 
 
 def test_the_preset_takes_raws_pictures_and_video():
