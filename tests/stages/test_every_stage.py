@@ -67,7 +67,8 @@ def test_any_tiling_gives_the_same_bits(name, parameters, frames, files, monkeyp
 
     def stored(function, *circumstances):
         """A kernel with no digest would be compiled again in every process."""
-        assert (digest := fingerprint(function, *circumstances)), function.__qualname__
+        digest = fingerprint(function, *circumstances)
+        assert digest, function.__qualname__
         return digest
 
     monkeypatch.setattr(kernels, "fingerprint", stored)

@@ -1,0 +1,53 @@
+"""The manual's eight-level pyramid on 24 MP: how often the raw is decoded, and in what memory."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, row
+
+_CHILD = """
+import re, resource, sys, time
+from pathlib import Path
+from tools.benchmarks._harness import THREADS, sensor_frame
+
+page = Path("docs/beyond-a-tile.md").read_text("utf-8")
+exec(re.search(r"```python(.*?)isp.testing", page, re.DOTALL)[1])
+decoded = []
+
+def _count(out, source):
+    decoded.append(out.size)
+    out[...] = source
+
+@isp.stage
+def counted(source: Format):
+    return Tiled(source, _count)
+
+frame = sensor_frame(np.load(sys.argv[1]))
+stages = ["counted", "white_balance", "demosaic", "glow", "color", "encode"]
+started = time.perf_counter()
+result = np.asarray(isp.Pipeline(stages, threads=THREADS).process(frame))
+seconds, unit = time.perf_counter() - started, 1 if sys.platform == "darwin" else 1024
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+pixels = frame.planes[0]
+print(seconds, sum(decoded) / pixels.size, (peak - result.nbytes - pixels.nbytes) / 2**20)
+"""
+
+
+@row
+def kept_pyramid() -> Iterator[Result]:
+    with TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "mosaic.npy"), mosaic(picture(PHOTOGRAPH)))
+        for _ in range(2):  # the first fills the kernel cache
+            command = [sys.executable, "-c", _CHILD, str(file)]
+            report = subprocess.check_output(command, cwd=Path(__file__).parents[2])
+    seconds, decodings, beyond = map(float, report.split())
+    notes = (
+        f"decodes the raw {decodings:.1f} times; the whole process takes {beyond:.0f} MiB "
+        "beyond the frame and the picture"
+    )
+    yield Result("The manual's NumPy pyramid of eight levels, 24 MP", seconds, notes=notes)
