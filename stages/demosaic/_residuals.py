@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, alternate, interleave, load, maximum, store
 from isp.contract.steps import Input, Operand, Stack, Tiled, channels, format_of
-from isp.stages._shared.companding import expanded
 from isp.stages.demosaic._filters import filtered, separable
 from isp.stages.demosaic._full_width import BLUE, GREEN, RED, RED_AND_BLUE, Sites, full_width_step
 from isp.stages.demosaic._halves import split
@@ -176,10 +175,10 @@ def residual_green(mosaic: Operand, fit: Fit, sigma: float) -> Operand:
     return Tiled(format_of(mosaic).data(), _green, inputs=(mosaic, own), align=(2, 2))
 
 
-def residual_colors(mosaic: Operand, green: Operand, fit: Fit) -> Operand:
-    """The expanded picture, with red and blue predicted from the whole of green."""
+def residual_colors(mosaic: Operand, green: Operand, fit: Fit) -> Stack:
+    """The picture, still companded, with red and blue predicted from the whole of green."""
     red, blue = (
         corrected(tentative(green, mosaic, mask, fit), mosaic, mask, LINEAR.T * LINEAR)
         for mask in (RED, BLUE)
     )
-    return expanded(Stack(colors_of(mosaic), (red, green, blue)))
+    return Stack(colors_of(mosaic), (red, green, blue))

@@ -13,7 +13,7 @@ import numpy as np
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, select, store
 from isp.contract.steps import Operand, Tiled, format_of
-from isp.stages._shared.companding import companded
+from isp.stages._shared.companding import companded, expanded
 from isp.stages.demosaic._filters import separable
 from isp.stages.demosaic._full_width import GREEN, RED_AND_BLUE, full_width_step
 from isp.stages.demosaic._method import bayer_only
@@ -125,4 +125,4 @@ def ari(mosaic: Operand, *, iterations: int = 11) -> Operand:
         fits = [fit_of(growth) for growth in range(max(iterations, 1))]
         candidates.append(_best(values, fits, LINEAR))
         candidates.append(_best(values, [fit.turned() for fit in fits], LINEAR.T))
-    return residual_colors(values, full_width_step(_mean, 1, *candidates), _COLORS)
+    return expanded(residual_colors(values, full_width_step(_mean, 1, *candidates), _COLORS))

@@ -7,7 +7,7 @@ residual interpolation for color image demosaicking", IEEE Transactions on Image
 """
 
 from isp.contract.steps import Operand
-from isp.stages._shared.companding import companded
+from isp.stages._shared.companding import companded, expanded
 from isp.stages.demosaic._method import bayer_only
 from isp.stages.demosaic._residuals import (
     LAPLACIAN,
@@ -28,4 +28,4 @@ _SIGMA = 1.5  # wider than in `ri`, which gains on pale pictures and loses on sa
 def mlri(mosaic: Operand, *, weighted: bool = True) -> Operand:
     values = companded(mosaic)
     green = residual_green(values, _GREEN._replace(weighted=weighted), _SIGMA)
-    return residual_colors(values, green, _COLORS._replace(weighted=weighted))
+    return expanded(residual_colors(values, green, _COLORS._replace(weighted=weighted)))

@@ -30,6 +30,8 @@ def cpsnr(method, pictures, *, crop=None, **protocol):
         ("su", "kodak", False, 39.0),
         ("ri", "kodak", False, 38.3),
         ("mlri", "kodak", False, 39.4),
+        ("icc", "kodak", False, 38.8),
+        ("icc", "mcmaster", False, 36.7),
     ],
 )
 def test_quality_on_photographs(data, method, folder, linear, floor):
@@ -50,7 +52,7 @@ def stripes(tint):
 
 
 @pytest.mark.parametrize(
-    "method", ["slope", "gbtf", "hamilton_adams", "walc", "menon", "ri", "mlri"]
+    "method", ["slope", "gbtf", "hamilton_adams", "walc", "menon", "ri", "mlri", "icc"]
 )
 def test_fine_grey_stripes_are_followed(method):
     picture = stripes(np.ones(3))
