@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isp.compiler.kernels import Planes, wide_kernel
+from isp.compiler.kernels import Kernel, Planes, wide_kernel
 from isp.compiler.vector import LANES, WIDE, Lanes, broadcast, load, local_array, splat, store
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.cfa import Pattern
@@ -34,6 +34,7 @@ _FEWEST = 3  # lambda, in equation 1
 _MOST = 24
 _OFF_CENTRE = 0.5  # pixels
 _LEAST_TILT = 0.1
+_EDGE_GAIN, _NO_EDGE = 2.0, 9 * LEVEL  # chosen on the training pictures
 
 
 class Layout(NamedTuple):
@@ -57,6 +58,12 @@ class Layout(NamedTuple):
     @property
     def others(self) -> str:
         return self.pattern.colors.replace(self.guide, "")
+
+    @property
+    def has_bare_lines(self) -> bool:
+        """Whether some row or column has no sample of the guide."""
+        rows = self.pattern.rows
+        return any(self.guide not in line for line in (*rows, *zip(*rows, strict=True)))
 
     def color(self, y: int, x: int) -> str:
         rows = self.pattern.rows
@@ -114,6 +121,20 @@ def _tables(layout: Layout) -> list[tuple[TapTable, tuple[int, int]]]:
     return [tap_table(each, layout.phases) for each in (guide, differences, correction)]
 
 
+def _key(keys: Planes, places: Places, tap: int, y: int, x: int) -> Lanes:
+    plane = places[tap, 0]
+    while plane >= keys.shape[0]:  # one channel of keys may serve several of values
+        plane -= keys.shape[0]
+    return load(keys, plane, y + places[tap, 1], x + places[tap, 2])
+
+
+def _unlikeness(held: Factors, index: int, count: int) -> Lanes:
+    key, total = load(held, index, 0), splat(LEVEL)
+    for other in range(count):
+        total += abs(key - load(held, other, 0))
+    return total
+
+
 def weighted_mean(
     values: Planes,
     keys: Planes,
@@ -127,16 +148,10 @@ def weighted_mean(
     """Equation 6: a neighbour counts for less, the more its key differs from the others'."""
     first, end = taps
     for tap in range(first, end):
-        plane = places[tap, 0]
-        while plane >= keys.shape[0]:  # one channel of keys may serve several of values
-            plane -= keys.shape[0]
-        store(held, tap - first, 0, load(keys, plane, y + places[tap, 1], x + places[tap, 2]))
+        store(held, tap - first, 0, _key(keys, places, tap, y, x))
     total, weights = splat(0), splat(0)
     for tap in range(first, end):
-        key, unlikeness = load(held, tap - first, 0), splat(LEVEL)
-        for other in range(end - first):
-            unlikeness += abs(key - load(held, other, 0))
-        weight = broadcast(factors, tap) / unlikeness
+        weight = broadcast(factors, tap) / _unlikeness(held, tap - first, end - first)
         total += tapped(values, places, tap, y, x) * weight
         weights += weight
     return total / weights
@@ -158,20 +173,55 @@ def _means(
                 store(out, plane, y, x, mean)
 
 
-def _filled(values: Operand, keys: Operand, table: TapTable, halo: tuple[int, int]) -> Tiled:
+@wide_kernel
+def _guided_means(
+    out: Planes, values: Planes, guide: Planes, spans: Places, places: Places, factors: Factors
+) -> None:
+    """The values are their own keys, and a neighbour across an edge of the guide counts less."""
+    held = local_array((_MOST, WIDE))
+    top, left = (guide.shape[1] - out.shape[1]) // 2, (guide.shape[2] - out.shape[2]) // 2
+    for y in range(out.shape[1]):
+        for plane in range(out.shape[0]):
+            first, end = spans[y % spans.shape[0], plane, 0], spans[y % spans.shape[0], plane, 1]
+            phase = plane % guide.shape[0]
+            for x in range(0, out.shape[2], LANES):
+                mean = tapped(values, places, first, y, x) if end > first else splat(0)
+                if end - first > 1:
+                    for tap in range(first, end):
+                        store(held, tap - first, 0, tapped(values, places, tap, y, x))
+                    own, total, weights = load(guide, phase, y + top, x + left), splat(0), splat(0)
+                    for tap in range(first, end):
+                        edge = abs(_key(guide, places, tap, y, x) - own) * _EDGE_GAIN + _NO_EDGE
+                        unlikeness = _unlikeness(held, tap - first, end - first) + edge
+                        weight = broadcast(factors, tap) / unlikeness
+                        total += load(held, tap - first, 0) * weight
+                        weights += weight
+                    mean = total / weights
+                store(out, plane, y, x, mean)
+
+
+def _filled(
+    means: Kernel, values: Operand, keys: Operand, taps: tuple[TapTable, tuple[int, int]]
+) -> Tiled:
+    table, halo = taps
     rows, planes, _ = table.spans.shape
     format = format_of(values).data(planes)
     return Tiled(
-        format, _means, inputs=(values, keys), halo=halo, args=table, align=(rows, 1), effort=8
+        format, means, inputs=(values, keys), halo=halo, args=table, align=(rows, 1), effort=8
     )
 
 
 @wide_kernel
-def _subtract(out: Planes, first: Planes, second: Planes) -> None:
+def _add(out: Planes, first: Planes, second: Planes, factors: tuple[float, float]) -> None:
     for plane in range(out.shape[0]):
         for y in range(out.shape[1]):
             for x in range(0, out.shape[2], LANES):
-                store(out, plane, y, x, load(first, plane, y, x) - load(second, plane, y, x))
+                one, other = load(first, plane, y, x), load(second, plane, y, x)
+                store(out, plane, y, x, one * factors[0] + other * factors[1])
+
+
+def _sum(first: Operand, second: Operand, *factors: float) -> Operand:
+    return Tiled(format_of(first), _add, inputs=(first, second), args=(factors,))
 
 
 @wide_kernel
@@ -191,31 +241,42 @@ def _colors(
 
 
 def universal(
-    mosaic: Operand,
-    *,
-    by_distance: bool,
-    by_differences: bool,
-    follow_edges: Callable[[Layout, Operand, Operand], Operand] | None = None,
+    mosaic: Operand, follow_edges: Callable[[Layout, Operand, Operand], Operand] | None = None
 ) -> Operand:
-    """`follow_edges` takes the samples and the first guide, as phases, and gives a better one."""
+    """`lukac`, or with `follow_edges`, `generic`.
+
+    That function takes the samples and the first guide, as phases, and gives a better one.
+    """
     format = format_of(mosaic)
     assert format.cfa is not None
-    layout = Layout(format.cfa, by_distance)
+    layout = Layout(format.cfa, by_distance=follow_edges is not None)
     for_guide, for_differences, for_correction = _tables(layout)
-    samples = dealt(companded(mosaic), layout.phases)
+    samples: Operand = dealt(companded(mosaic), layout.phases)
 
-    def filled(values: Operand, table: tuple[TapTable, tuple[int, int]]) -> Operand:
-        return _filled(values, values if by_differences else samples, *table)
-
-    guide = filled(samples, for_guide)
+    guide: Operand = _filled(_means, samples, samples, for_guide)
     if follow_edges:
         guide = follow_edges(layout, samples, guide)
-    own: Operand = Tiled(samples.format, _subtract, inputs=(samples, guide))  # less the guide
-    own = filled(filled(own, for_differences), for_correction)  # equations 18 and 20
+    means = _guided_means if follow_edges else _means
+
+    def keys_for(own: Operand) -> Operand:
+        return _sum(samples, own, 1.0, -1.0) if follow_edges else samples
+
+    def differences(own: Operand, keys: Operand) -> Operand:
+        return _filled(means, own, keys, for_differences)
+
+    def corrected(own: Operand, keys: Operand) -> Operand:
+        """Equations 18 and 20."""
+        return _filled(means, differences(own, keys), keys, for_correction)
+
+    # `own` is each sample less the guide.
+    own = corrected(_sum(samples, guide, 1.0, -1.0), guide if follow_edges else samples)
+    if follow_edges and layout.has_bare_lines:
+        # The guide started worse there. A whole second correction would harm vivid pictures.
+        own = _sum(own, corrected(own, keys_for(own)), 0.5, 0.5)
     colors = Tiled(
-        samples.format.data(len(format.cfa.colors) * layout.phases),
+        format_of(samples).data(len(format.cfa.colors) * layout.phases),
         _colors,
-        inputs=(samples, own, filled(own, for_differences)),
+        inputs=(samples, own, differences(own, keys_for(own))),
         args=(format.cfa.colors.index(layout.guide), format.transfer == "linear"),
     )
     return collected(colors, colors_of(mosaic))

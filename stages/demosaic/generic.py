@@ -5,6 +5,7 @@ resampling", IEEE Transactions on Image Processing 20(11), 2011; chapter 4 of Ho
 
 The paper follows any smooth line that has two greens, which in several patterns does worse than
 the plain mean. Here the greens must lie close, and the picture must be rough in another direction.
+Its weights alone gain nothing on some patterns, so ours also heed the edges of green.
 """
 
 from functools import cache
@@ -106,4 +107,4 @@ def _follow_edges(layout: Layout, samples: Operand, means: Operand) -> Operand:
 
 @any_pattern
 def generic(mosaic: Operand) -> Operand:
-    return universal(mosaic, by_distance=True, by_differences=True, follow_edges=_follow_edges)
+    return universal(mosaic, _follow_edges)

@@ -11,4 +11,4 @@ from isp.stages.demosaic._universal import universal
 
 @any_pattern
 def lukac(mosaic: Operand) -> Operand:
-    return universal(mosaic, by_distance=False, by_differences=False)
+    return universal(mosaic)

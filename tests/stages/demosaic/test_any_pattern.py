@@ -53,7 +53,7 @@ def test_only_generic_follows_thin_lines():
     assert errors["lukac"] > 0.05
 
 
-@pytest.mark.parametrize("cfa", [*RGB_PATTERNS, RANDOM])
+@pytest.mark.parametrize("cfa", [*RGB_PATTERNS, RANDOM, "GRGB/BGRG/GBGR/RGBG", "GRGB/"])
 def test_generic_beats_lukac_which_beats_bilinear(data, cfa):
     protocol = lab.Demosaic(pattern=cfa)
     bilinear, lukac, generic = (
