@@ -61,8 +61,8 @@ def standard_deviation(picture: Picture) -> float:
 def mean_curvature(picture: Picture) -> float:
     """Mean absolute curvature of one picture's level lines, per pixel. Staircases raise it.
 
-    Horé's thesis, chapter 2, equation 13. Slopes under one level a pixel have no direction
-    worth the name and are left out; a flat picture gives 0.
+    Horé's thesis, chapter 2, equation 13. Each pixel counts by the cube of its slope, or faint
+    ripples, which curl the most, would hide the edges. A flat picture gives 0.
     """
     f = luma(levels(picture))
     require_side(f, 3, "curvature")
@@ -76,7 +76,6 @@ def mean_curvature(picture: Picture) -> float:
     fx, fy = (right - left) / 2, (down - up) / 2
     fxx, fyy = left + right - 2 * centre, up + down - 2 * centre
     fxy = (f[2:, 2:] - f[2:, :-2] - f[:-2, 2:] + f[:-2, :-2]) / 4
-    squared_slope = fx**2 + fy**2
-    sloped = squared_slope >= 1
-    bend = np.abs(fxx * fy**2 - 2 * fx * fy * fxy + fyy * fx**2)
-    return float((bend[sloped] / squared_slope[sloped] ** 1.5).mean()) if sloped.any() else 0.0
+    bend = np.abs(fxx * fy**2 - 2 * fx * fy * fxy + fyy * fx**2).sum(dtype=np.float64)
+    weight = ((fx**2 + fy**2) ** 1.5).sum(dtype=np.float64)
+    return float(bend / weight) if weight else 0.0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from skimage.feature import canny
 
+import isp
 from isp import metrics
 from tests.metrics.pictures import blurred, scene, step
 
@@ -73,6 +74,19 @@ def test_curvature_of_a_cone_and_of_a_plane():
     expected = (1 / radius[1:-1, 1:-1]).mean()
     assert metrics.mean_curvature(radius / 100) == pytest.approx(expected, rel=0.01)
     assert metrics.mean_curvature((x + 2 * y).astype(np.uint8)) == 0
+
+
+def test_curvature_ranks_enlargements_as_the_thesis_does():
+    y, x = np.mgrid[:256, :256]
+    disc = (np.hypot(x - 125, y - 130) < 90).reshape(32, 8, 32, 8).mean(axis=(1, 3))
+    frame = isp.Frame.from_array(np.float32(disc))
+    nearest, hermite, papoulis = (
+        metrics.mean_curvature(
+            isp.Pipeline([{"resize": {"scale": 8, "method": method}}]).process(frame)
+        )
+        for method in ("nearest", "hermite", "papoulis")
+    )
+    assert nearest > hermite > papoulis
 
 
 def test_standard_deviation_of_a_step_and_of_a_wave():
