@@ -6,12 +6,13 @@ from typing import Annotated
 from isp.base.errors import PipelineError
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Operand, format_of
+from isp.contract.steps import Operand, View, format_of
 from isp.design._spots import SPOT_STEP, display_spot
 from isp.formats.format import Format
 from isp.stages._shared.resampling import sizes
+from isp.stages._shared.resampling.deringing import enlarged_light, shrunk_light
 from isp.stages._shared.resampling.display import Display, SpotStep, for_display
-from isp.stages._shared.resampling.kernels import find_kernel, kernel_names
+from isp.stages._shared.resampling.kernels import POSITIVE, find_kernel, kernel_names
 from isp.stages._shared.resampling.planes import Method, each_plane, in_linear_light, shown
 from isp.stages._shared.resampling.separable import resampled
 from isp.stages.resize._combined import OTHER_THRESHOLDS, THRESHOLDS, Pair, combined
@@ -58,6 +59,7 @@ def resize(
     ] = None,
     display: Display = "lcd",
     spot_step: SpotStep = SPOT_STEP,
+    dering: Annotated[bool, Param("Keep linear light from ringing to black.")] = True,
 ) -> Operand:
     """Change the picture's size. With no size given, make its pixels square."""
     if width is None and height is None and scale is None and source.pixel_aspect == 1:
@@ -83,9 +85,20 @@ def resize(
     else:
         chosen = partial(resampled, filter=find_kernel(method, radius))
 
-    def resized(source: Operand) -> Operand:
-        return each_plane(source, sizes.like(format_of(source), result), chosen)
+    def resized(source: Operand, size: Format = result) -> Operand:
+        return each_plane(source, sizes.like(format_of(source), size), chosen)
 
+    def deringed(light: Operand) -> Operand:
+        width, height = min(format.width, result.width), min(format.height, result.height)
+        if (width, height) != (format.width, format.height):
+            least = result.replace(width=width, height=height)
+            light = shrunk_light(light, partial(resized, size=least))
+        if (width, height) != (result.width, result.height):
+            light = enlarged_light(light, resized, companding=not linear)
+        return View(sizes.like(format_of(light), result), light)
+
+    if dering and method not in POSITIVE and (linear or format.transfer == "linear"):
+        return in_linear_light(picture, deringed)
     return in_linear_light(picture, resized) if linear else resized(picture)
 
 

@@ -1,6 +1,7 @@
 """Resizing and reconstruction against `cv2.resize`, into buffers that are made once."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from tools.benchmarks._harness import (
     THREADS,
     ULTRA_HD,
     Result,
+    mosaic,
     picture,
     race,
     require_likeness,
     rotating,
     row,
+    sensor_frame,
 )
 
 
@@ -66,3 +69,17 @@ def resample_down() -> Iterator[Result]:
     jobs = {"24 MP to 1920x1280, 8-bit RGB, `lanczos`": {"resize": {"width": 1920}}}
     pictures = [picture(PHOTOGRAPH, variant) for variant in range(2)]
     yield from _against_opencv(jobs, pictures, (1280, 1920), "AREA")
+
+
+@row
+def resample_raw() -> Iterator[Result]:
+    """What it costs to keep linear light from ringing to black."""
+    frame = sensor_frame(mosaic(picture(FULL_HD), "RGGB"))
+    for scale in (0.3, 0.8, 2):
+        sides = []
+        for dering in (True, False):
+            develop = isp.Pipeline("develop", threads=THREADS)
+            develop.set({"resize.scale": scale, "resize.dering": dering})
+            sides.append(partial(develop.process, frame, out=np.array(develop.process(frame))))
+        ours, plain = race(*sides, rounds=5)
+        yield Result(f"`develop` of 1080p, resized by {scale}", ours, "without `dering`", plain)

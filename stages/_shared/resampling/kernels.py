@@ -9,6 +9,11 @@ def _triangle(distance: Floats) -> Floats:
     return np.maximum(1 - distance, 0)
 
 
+def _bell(distance: Floats) -> Floats:
+    """The quadratic B-spline."""
+    return np.where(distance < 0.5, 0.75 - distance**2, (1.5 - distance) ** 2 / 2)
+
+
 def _cubic(b: float, c: float) -> Widened:
     """The family of Mitchell and Netravali (1988)."""
     near = [12 - 9 * b - 6 * c, -18 + 12 * b + 6 * c, 0, 6 - 2 * b]
@@ -79,11 +84,16 @@ FIXED: dict[str, Filter] = {
     "bicubic": _cubic(0, 1 / 2),
     "mitchell": _cubic(1 / 3, 1 / 3),
     "hermite": _cubic(0, 0),
+    "hanning": Widened(lambda distance: np.cos(np.pi * distance / 2) ** 2, 1),
+    "bell": Widened(_bell, 1.5),
+    "gauss": Widened(lambda distance: np.exp(-2 * distance**2), 2),  # a deviation of half a pixel
     "bspline": Widened(_cardinal_spline, 7),  # beyond that it is under 1 in 10,000
     "area": Averaged(_box_integral, 0.5),
     "area_pixel": Averaged(_triangle_integral, 1),
 }
 WITH_RADIUS = {"lanczos": lanczos, "sinc": sinc, "papoulis": papoulis}
+# With no negative weight, these cannot ring.
+POSITIVE = ("nearest", "bilinear", "hermite", "hanning", "bell", "gauss", "area", "area_pixel")
 
 
 def kernel_names() -> list[str]:

@@ -57,6 +57,6 @@ def each_plane(source: Operand, result: Format, method: Method) -> Operand:
 def in_linear_light(source: Operand, work: Callable[[Operand], Operand]) -> Operand:
     """Undo the transfer curve, do the work, and return to the source's curve and colour model."""
     format = format_of(source)
-    if format.model != "yuv" or format.transfer == "linear":
+    if format.model != "yuv":
         return encoded(work(linear(source)), format.transfer)
     return as_yuv(encoded(work(linear(as_rgb(source))), format.transfer))

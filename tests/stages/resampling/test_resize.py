@@ -67,9 +67,15 @@ def test_bspline_is_the_interpolating_spline():
 
 @pytest.mark.parametrize(
     ("method", "weights"),
-    [("mitchell", [0.782118, 0.256076, -0.023438]), ("hermite", [0.84375, 0.15625, 0])],
+    [
+        ("mitchell", [0.782118, 0.256076, -0.023438]),
+        ("hermite", [0.84375, 0.15625, 0]),
+        ("hanning", [0.853553, 0.146447, 0]),
+        ("bell", [0.6875, 0.28125, 0.03125]),
+        ("gauss", np.array([0.882497, 0.324652, 0.043937]) / 1.253274),
+    ],
 )
-def test_cubics_at_quarter_distances(method, weights):
+def test_kernels_at_quarter_distances(method, weights):
     response = resize(np.eye(21)[10:11], width=42, height=1, method=method)[0]
     assert response[21:24] == pytest.approx(weights, abs=1e-5)
 
@@ -97,10 +103,9 @@ def test_flat_stays_flat_and_a_ramp_stays_in_place(settings, scale):
         truth = (np.arange(len(ramp)) + 0.5) * size / len(ramp) - 0.5
         shift = (ramp - truth)[(truth > 20) & (truth < size - 21)] * min(scale, 1)
         assert abs(shift.mean()) < 0.005
-        # These two bend a ramp between samples by their very definitions.
-        assert np.abs(shift).max() < {"hermite": 0.1, "bilinear": 0.06}.get(
-            settings["method"], 0.05
-        )
+        # These bend a ramp between samples by their very definitions.
+        limits = {"hermite": 0.1, "hanning": 0.11, "bilinear": 0.06}
+        assert np.abs(shift).max() < limits.get(settings["method"], 0.05)
 
 
 def test_a_shrunk_zone_plate_has_no_false_rings():
