@@ -8,6 +8,7 @@ from PIL import Image
 from isp import lab
 from tests.metrics.pictures import scene
 from tools import quality
+from tools.tables import survey
 
 # The survey's table 6.
 ZIPPER_GROUPS = [
@@ -21,10 +22,10 @@ ZIPPER_GROUPS = [
 
 @pytest.fixture(scope="module")
 def means(data):
-    pictures = dict(list(quality.survey_pictures(data).items())[1::3])
+    pictures = dict(list(survey.survey_pictures(data).items())[1::3])
     methods = [method for group in ZIPPER_GROUPS for method in group]
     measures = ["zipper", "missed_edges", "false_edges", "false_unshifted"]
-    evaluation = lab.evaluate(quality.SURVEY_PROTOCOL, methods, pictures, measures, crop=256)
+    evaluation = lab.evaluate(survey.SURVEY_PROTOCOL, methods, pictures, measures, crop=256)
     return {method: evaluation.means(method) for method in methods}
 
 
@@ -55,7 +56,7 @@ def test_sinc_wins_on_edges_and_bicubic_beside_them_as_in_krylovs_table_2(data):
 def small_sets(tmp_path_factory):
     root = tmp_path_factory.mktemp("sets")
     names = ["mcmaster/a", "set5/a", "set14/a", "classic/house"]
-    for name in [*names, *(f"kodak/kodim{number:02}" for number in quality.SURVEY_PICTURES)]:
+    for name in [*names, *(f"kodak/kodim{number:02}" for number in survey.SURVEY_PICTURES)]:
         (root / name).parent.mkdir(exist_ok=True)
         Image.fromarray(scene(0, 64, 48)).save(root / f"{name}.png")
     return root
@@ -63,8 +64,10 @@ def small_sets(tmp_path_factory):
 
 @pytest.mark.parametrize("table", quality.TABLES)
 def test_the_tool_prints_each_table(small_sets, table, capsys):
-    method = {"wavelets": "walc", "antialias": "none", "resize": "bicubic"}.get(table, "bilinear")
-    method = "bicubic" if table in ("ringing", "reconstruct", "super_resolution") else method
+    methods = {"wavelets": "walc", "antialias": "none", "converters": "LibRaw AHD"}
+    methods |= dict.fromkeys(("resize", "ringing", "reconstruct", "super_resolution"), "bicubic")
+    methods |= dict.fromkeys(("deringing", "beads", "color"), "gauss")
+    method = methods.get(table, "bilinear")
     quality.main([table, "--data", str(small_sets), "--crop", "60", "--method", method])
     rows = [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines() if "|" in line]
     assert len(rows) >= 3

@@ -1,0 +1,1 @@
+"""The manual's quality tables, which tools/quality.py prints."""
