@@ -3,4 +3,4 @@
 version: 1
 extends: develop
 stages:
-  - reconstruct: {scale: 2}
+  - reconstruct: {scale: 2, polish: true, dering: true}

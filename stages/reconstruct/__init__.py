@@ -5,6 +5,7 @@ the input.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Literal
 
 from isp.base.errors import PipelineError
@@ -15,6 +16,7 @@ from isp.design._observation import MAX_SCALE
 from isp.design._spots import SPOT_STEP, Spot, display_spot
 from isp.formats.format import Format
 from isp.stages._shared.resampling import sizes
+from isp.stages._shared.resampling.deringing import enlarged_light
 from isp.stages._shared.resampling.display import Display, SpotStep
 from isp.stages._shared.resampling.planes import axes_between, in_linear_light, shown, with_chroma
 from isp.stages._shared.resampling.separable import filtered
@@ -23,7 +25,7 @@ from isp.stages._shared.yuv import as_rgb, as_yuv
 from isp.stages.reconstruct._converging import converged
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._quick import quick, stepped_back
-from isp.stages.reconstruct._update import Rule, spill_of, stable
+from isp.stages.reconstruct._update import Rule, Term, spill_of, stable
 
 Solver = Literal["quick", "learned", "level_set", "tikhonov"]
 
@@ -42,9 +44,9 @@ class _Settings:
     step: float | None
     tolerance: float
     overshoot: bool
+    polish: bool
 
     def enlarged(self, coarse: Operand, axes: Axes) -> Operand:
-        """One plane."""
         model = Model.of(axes, self.camera, self.spot)
         if self.solver == "learned":
             from isp.stages._shared.network.enlarge import doubled
@@ -54,7 +56,9 @@ class _Settings:
             return filtered(coarse, *model.faithful("bicubic"))
         if self.solver == "quick":
             rule = stable(self.rule, self.step, data_gain=1)
-            return quick(coarse, model, rule, self.iterations, self.overshoot)
+            return quick(
+                coarse, model, rule, self.iterations, overshoot=self.overshoot, polish=self.polish
+            )
         rule = stable(self.rule, self.step, model.rows.gain * model.columns.gain)
         return converged(coarse, model, rule, self.iterations, self.tolerance)
 
@@ -91,9 +95,17 @@ def reconstruct(
     ] = "central",
     linear: Annotated[bool, Param("Work in linear light, even on encoded input.")] = False,
     perceptual: Annotated[
-        bool, Param("Work in linear light, with longer steps in the dark.")
+        bool | Literal["cielab"], Param("Work in linear light, with longer steps in the dark.")
     ] = False,
     spot_step: SpotStep = SPOT_STEP,
+    color: Annotated[
+        Literal["luma", "channels", "vectorial"],
+        Param("Solve for luma, or for red, green and blue: apart, or with shared contours."),
+    ] = "luma",
+    polish: Annotated[bool, Param("For quick, above twice the size: smooth away beads.")] = False,
+    dering: Annotated[
+        bool | None, Param("Keep linear light from ringing to black. On for quick and learned.")
+    ] = None,
 ) -> Operand:
     """Enlarge, with smooth contours and little ringing, for a given camera and display."""
     if scale == 1:
@@ -107,27 +119,51 @@ def reconstruct(
         raise PipelineError(
             f"solver {solver} takes up to {_MAX_QUICK_ITERATIONS} iterations; use solver level_set"
         )
+    if perceptual == "cielab" and (color == "luma" or source.model == "grey"):
+        raise PipelineError(
+            "cielab weighs red, green and blue; give it a picture in colour, "
+            "and set color to channels or vectorial"
+        )
+    if color == "vectorial" and solver in ("learned", "tikhonov"):
+        raise PipelineError(f"solver {solver} has no contours to share; use quick or level_set")
+    term: Term = "joint" if color == "vectorial" else "curvature"
     spot = display_spot(display, spot_step)
     rule = Rule(
         smoothness=_SMOOTHNESS[chroma_solver] if smoothness is None else smoothness,
         step=0.0,
         spill=spill_of(spot) if derivatives == "spot" else (0.0, 0.0),
-        perceptual=perceptual,
-        tikhonov=solver == "tikhonov",
+        weights={False: None, True: "rec709", "cielab": "cielab"}[perceptual],
+        term="tikhonov" if solver == "tikhonov" else term,
     )
-    luma = _Settings(camera, spot, solver, iterations, rule, step, tolerance, overshoot)
+    luma = _Settings(camera, spot, solver, iterations, rule, step, tolerance, overshoot, polish)
     chroma = replace(
         luma,
         solver=chroma_solver,
         iterations=chroma_iterations,
-        rule=rule._replace(perceptual=False),  # the weights are for light, which chroma is not
+        rule=rule._replace(weights=None),  # the weights are for light, which chroma is not
     )
 
     def enlarged(picture: Operand) -> Operand:
-        return _luma_first(picture, scale, luma, chroma)
+        if color == "luma":
+            return _luma_first(picture, scale, luma, chroma)
+        return _all_channels(picture, scale, luma)
 
-    picture = shown(source)
-    return in_linear_light(picture, enlarged) if linear or perceptual else enlarged(picture)
+    picture, in_light = shown(source), linear or bool(perceptual)
+    dering = solver in ("quick", "learned") if dering is None else dering
+    if dering and (in_light or source.transfer == "linear"):
+        work = partial(enlarged_light, enlarge=enlarged, companding=not in_light)
+        return in_linear_light(picture, work)
+    return in_linear_light(picture, enlarged) if in_light else enlarged(picture)
+
+
+def _all_channels(source: Operand, scale: float, settings: _Settings) -> Operand:
+    """Sections 5.2.1 and 5.2.2."""
+    format = format_of(source)
+    if format.model == "yuv":
+        return as_yuv(_all_channels(as_rgb(source), scale, settings))
+    result = sizes.scaled(format, scale, scale)
+    fine = settings.enlarged(channels(source, 0, format.channels), axes_between(format, result))
+    return View(result, fine)
 
 
 def _luma_first(source: Operand, scale: float, luma: _Settings, chroma: _Settings) -> Operand:

@@ -1,22 +1,22 @@
 """One step of the iteration (Aly 2004, equations 3.20 and 2.19), which every solver shares."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from isp.base.errors import PipelineError
 from isp.compiler.kernels import Kernel, Planes, wide_kernel
-from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, store
+from isp.compiler.vector import LANES, load, maximum, minimum, store
 from isp.contract.steps import Input, Operand, Tiled, format_of
 from isp.design._spots import Spot
-from isp.stages._shared.math import power
+from isp.stages.reconstruct._smoothing import Spill, bending, curvature, joint_curvature
+from isp.stages.reconstruct._weights import LARGEST_WEIGHT, cielab_weight, rec709_weight
 
-LARGEST_WEIGHT = 4.5  # the slope of Rec. 709's curve at black
-_STIFFNESS = 4.0  # the most that either smoothing term multiplies a pattern by
-_FLAT = 1e-12  # makes the curvature term zero where the gradient is
+Term = Literal["curvature", "joint", "tikhonov"]
 
-_Spill = tuple[float, float]
+# The most that each smoothing term multiplies a pattern by.
+_STIFFNESS = {"curvature": 4.0, "joint": 8.0, "tikhonov": 4.0}
 
 
 class Rule(NamedTuple):
@@ -24,16 +24,16 @@ class Rule(NamedTuple):
 
     smoothness: float  # lambda
     step: float
-    spill: _Spill = (0.0, 0.0)  # the share of a spot's light on the next row, and the next column
-    perceptual: bool = False
-    tikhonov: bool = False
+    spill: Spill = (0.0, 0.0)
+    weights: str | None = None  # a key of LARGEST_WEIGHT
+    term: Term = "curvature"
 
     @property
     def halo(self) -> int:
-        return 2 if self.tikhonov else 1
+        return 2 if self.term == "tikhonov" else 1
 
 
-def spill_of(spot: Spot) -> _Spill:
+def spill_of(spot: Spot) -> Spill:
     def spill(row: Spot) -> float:
         places = np.arange(-1.0, 2.0)
         before, middle, after = row.integral(places + 0.02) - row.integral(places - 0.02)
@@ -44,8 +44,8 @@ def spill_of(spot: Spot) -> _Spill:
 
 def stable(rule: Rule, step: float | None, data_gain: float) -> Rule:
     """The rule with the step that was asked for, or else with a safe one."""
-    weight = LARGEST_WEIGHT if rule.perceptual else 1
-    limit = 2 / (weight * (_STIFFNESS * rule.smoothness + data_gain))
+    weight = LARGEST_WEIGHT[rule.weights]
+    limit = 2 / (weight * (_STIFFNESS[rule.term] * rule.smoothness + data_gain))
     if step is not None and not 0 < step < limit:
         outcome = "diverge" if step else "get nowhere"
         raise PipelineError(
@@ -56,82 +56,61 @@ def stable(rule: Rule, step: float | None, data_gain: float) -> Rule:
     return rule._replace(step=step or min(0.9 * limit, 1 / (weight * data_gain)))
 
 
-def _curvature(plane: Planes, y: int, x: int, spill: _Spill, by_spot: bool) -> Lanes:
-    """The curvature of the contour times the gradient's length, about (y + 1, x + 1)."""
-    north_west, north_east = load(plane, 0, y, x), load(plane, 0, y, x + 2)
-    south_west, south_east = load(plane, 0, y + 2, x), load(plane, 0, y + 2, x + 2)
-    north, south = load(plane, 0, y, x + 1), load(plane, 0, y + 2, x + 1)
-    west, east = load(plane, 0, y + 1, x), load(plane, 0, y + 1, x + 2)
-    in_row = in_column = load(plane, 0, y + 1, x + 1)
-    if by_spot:
-        # Equation 3.22, scaled to be exact on a parabola: the spot blurs across each difference.
-        rows, columns = spill
-        in_row += (north + south - in_row - in_row) * rows
-        in_column += (west + east - in_column - in_column) * columns
-        west += (north_west + south_west - west - west) * rows
-        east += (north_east + south_east - east - east) * rows
-        north += (north_west + north_east - north - north) * columns
-        south += (south_west + south_east - south - south) * columns
-    fx, fy = east - west, south - north  # both doubled, which the quotient cancels
-    fxx, fyy = east + west - in_row * 2.0, south + north - in_column * 2.0
-    twice_fxy = (south_east + north_west - south_west - north_east) * 0.5
-    return (fxx * (fy * fy) - twice_fxy * (fx * fy) + fyy * (fx * fx)) / (fx * fx + fy * fy + _FLAT)
-
-
-def _laplacian(plane: Planes, y: int, x: int) -> Lanes:
-    down = load(plane, 0, y - 1, x) + load(plane, 0, y + 1, x)
-    across = load(plane, 0, y, x - 1) + load(plane, 0, y, x + 1)
-    return (down + across) * 0.25 - load(plane, 0, y, x)
-
-
-def _tikhonov(plane: Planes, y: int, x: int) -> Lanes:
-    """Minus the Laplacian of the Laplacian, about (y, x)."""
-    down = _laplacian(plane, y - 1, x) + _laplacian(plane, y + 1, x)
-    across = _laplacian(plane, y, x - 1) + _laplacian(plane, y, x + 1)
-    return _laplacian(plane, y, x) - (down + across) * 0.25
-
-
-def _perceptual_weight(light: Lanes) -> Lanes:
-    """The slope of Rec. 709's curve (section 5.1.1)."""
-    return minimum(power(light, -0.55) * (1.099 * 0.45), LARGEST_WEIGHT)
-
-
 @cache
-def _updater(tikhonov: bool, by_spot: bool, perceptual: bool, confined: bool) -> Kernel:
+def _updater(term: Term, by_spot: bool, weights: str | None, confined: bool) -> Kernel:
+    tikhonov, joint = term == "tikhonov", term == "joint"
+    rec709, cielab = weights == "rec709", weights == "cielab"
     halo = 2 if tikhonov else 1
 
     @wide_kernel
-    def update(out: Planes, fine: Planes, correction: Planes, bounds: Planes, rule: Rule) -> None:
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                value = load(fine, 0, y + halo, x + halo)
-                if tikhonov:
-                    smoothing = _tikhonov(fine, y + halo, x + halo)
-                else:
-                    smoothing = _curvature(fine, y, x, rule.spill, by_spot)
-                change = smoothing * rule.smoothness + load(correction, 0, y, x)
-                if perceptual:
-                    change *= _perceptual_weight(value)
-                value += change * rule.step
-                if confined:
-                    value = minimum(maximum(value, load(bounds, 0, y, x)), load(bounds, 1, y, x))
-                store(out, 0, y, x, value)
+    def update(
+        out: Planes,
+        fine: Planes,
+        correction: Planes,
+        bounds: Planes,
+        smoothness: float,
+        step: float,
+        spill: Spill,
+    ) -> None:
+        for channel in range(out.shape[0]):
+            for y in range(out.shape[1]):
+                for x in range(0, out.shape[2], LANES):
+                    value = load(fine, channel, y + halo, x + halo)
+                    if tikhonov:
+                        smoothing = bending(fine, channel, y + halo, x + halo)
+                    elif joint:
+                        smoothing = joint_curvature(fine, channel, y, x, spill, by_spot)
+                    else:
+                        smoothing = curvature(fine, channel, y, x, spill, by_spot)
+                    change = smoothing * smoothness + load(correction, channel, y, x)
+                    if rec709:
+                        change *= rec709_weight(value)
+                    if cielab:
+                        change *= cielab_weight(fine, channel, y + halo, x + halo)
+                    value += change * step
+                    if confined:
+                        value = maximum(value, load(bounds, 2 * channel, y, x))
+                        value = minimum(value, load(bounds, 2 * channel + 1, y, x))
+                    store(out, channel, y, x, value)
 
     return update
 
 
 def updated(fine: Operand, correction: Operand, rule: Rule, bounds: Operand | None = None) -> Tiled:
-    """Smooth one plane, add the correction, and keep the result between the two `bounds`."""
-    function = _updater(rule.tikhonov, any(rule.spill), rule.perceptual, bounds is not None)
+    """Smooth, add the correction, and keep each channel between its two `bounds`."""
+    function = _updater(rule.term, any(rule.spill), rule.weights, bounds is not None)
     reads = Input(fine, halo=rule.halo), correction, bounds or correction
-    return Tiled(format_of(fine), function, inputs=reads, args=(rule,))
+    args = rule.smoothness, rule.step, rule.spill
+    return Tiled(format_of(fine), function, inputs=reads, args=args)
 
 
 @wide_kernel
 def _add(out: Planes, first: Planes, second: Planes, factor: float) -> None:
-    for y in range(out.shape[1]):
-        for x in range(0, out.shape[2], LANES):
-            store(out, 0, y, x, load(first, 0, y, x) + load(second, 0, y, x) * factor)
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                total = load(first, channel, y, x) + load(second, channel, y, x) * factor
+                store(out, channel, y, x, total)
 
 
 def added(first: Operand, second: Operand, factor: float = 1.0) -> Tiled:

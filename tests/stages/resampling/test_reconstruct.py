@@ -8,9 +8,11 @@ import pytest
 import isp
 from isp import lab
 from isp.base.errors import FormatError, PipelineError
+from isp.color.transfer import TRANSFERS
 from isp.testing import check_stage
 from tests.pictures import noise
 from tests.stages.resampling.running import awkward_frames, nv12, run
+from tools.tables.resampling import beading
 
 reconstruct = partial(run, "reconstruct")
 
@@ -115,6 +117,57 @@ def test_one_step_is_equation_3_20(perceptual):
     )
 
 
+def test_cielab_weights_are_the_rates_of_delta_e():
+    from skimage.color import rgb2lab
+
+    def as_lab(light):
+        return rgb2lab(TRANSFERS["srgb"].encode(np.float64(light)))
+
+    coarse = isp.Frame.from_array(noise(16, 20, 3) * 0.5 + 0.25, transfer="linear")
+    settings = {"solver": "level_set", "color": "channels", "perceptual": "cielab"}
+    solve = partial(reconstruct, coarse, smoothness=0.1, step=0.2, **settings)
+    before, after = solve(iterations=3), solve(iterations=4)
+    data_term = np.kron(block_means(before) - np.asarray(coarse), np.full((2, 2, 1), 0.25))
+    change = (after - before) / 0.2
+    for channel, nudge in enumerate(np.eye(3) * 1e-5):
+        rate = np.linalg.norm(as_lab(before + nudge) - as_lab(before), axis=2) / 1e-5 / 300
+        plain = 0.1 * curvature(before[..., channel]) - data_term[..., channel]
+        assert change[..., channel] == pytest.approx(rate * plain, abs=1e-4)
+
+
+def test_vectorial_is_the_flow_of_the_joint_variation():
+    """Against the divergence itself, by small differences on a smooth picture."""
+
+    def colors(y, x):
+        waves = np.sin(x / 9 + y / 14), np.cos(x / 13 - y / 8), np.sin(x / 11) * np.cos(y / 10)
+        return 0.5 + 0.3 * np.stack(waves, axis=-1)
+
+    def gradient(f, y, x):
+        return np.array([f(y + 1e-3, x) - f(y - 1e-3, x), f(y, x + 1e-3) - f(y, x - 1e-3)]) / 2e-3
+
+    def length(y, x):
+        return np.sqrt(np.square(gradient(colors, y, x)).sum(axis=(0, -1)))[..., None]
+
+    y, x = np.mgrid[:64, :64].astype(float)
+    slopes = gradient(lambda y, x: gradient(colors, y, x) / length(y, x), y, x)
+    expected = length(y, x) * (slopes[0, 0] + slopes[1, 1])
+    solve = partial(reconstruct, block_means(colors(y, x)), solver="level_set", iterations=1)
+    joint, apart = (
+        solve(color=color, smoothness=1, step=0.2) - solve(color=color, smoothness=0, step=0.2)
+        for color in ("vectorial", "channels")
+    )
+    # The means cancel a ripple that the first enlargement leaves in the second differences.
+    errors = [abs(block_means(each / 0.2 - expected))[6:-6, 6:-6].mean() for each in (joint, apart)]
+    assert errors[0] < 0.15 * np.abs(expected).mean() < errors[1]
+
+
+def test_polish_takes_the_beads_off_a_diagonal():
+    for degrees in (45, 35):
+        plain = min(beading(each, degrees) for each in ("reconstruct", "lanczos"))
+        assert beading("reconstruct:polish=true", degrees) < 0.6 * plain
+    assert np.array_equal(reconstruct(disc(16), polish=True), reconstruct(disc(16)))
+
+
 def test_derivatives_from_the_spot():
     coarse, beside = noise(16, 20), np.exp(-0.5 / 0.5**2)
     solve = partial(reconstruct, coarse, solver="level_set", display=0.5, step=1, iterations=1)
@@ -175,6 +228,8 @@ def test_the_preset_takes_raws_pictures_and_video():
         ({"solver": "tikhonov", "smoothness": 1, "step": 1}, "would diverge"),
         ({"iterations": 33}, "level_set"),
         ({"solver": "learned", "scale": 3}, "enlarges by 2"),
+        ({"perceptual": "cielab"}, "set color to channels"),
+        ({"color": "vectorial", "solver": "tikhonov"}, "no contours"),
         ({"camera": "pinhole"}, "box"),
     ],
 )
@@ -210,6 +265,7 @@ def test_the_longest_steps_allowed_do_not_diverge(settings):
         {"scale": 1.7, "camera": "gaussian", "display": "crt", "derivatives": "spot"},
         {"iterations": 1, "chroma_iterations": 1, "perceptual": True},
         {"solver": "learned"},
+        {"scale": 4, "iterations": 1, "polish": True, "color": "channels"},
         {"solver": "tikhonov", "iterations": 3, "chroma_iterations": 2},
     ],
     ids=str,
