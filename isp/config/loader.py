@@ -37,6 +37,13 @@ def load_text(text: str, name: str = "pipeline") -> Description:
     return _Document(name, Path(), ()).read(parse_yaml(text, name))
 
 
+def extended(
+    base: Description, tree: Mapping[str, Any], name: str = "", folder: Path = Path()
+) -> Description:
+    """What a file would give that extended `base` with this `stages` and `set`."""
+    return _Document(name, folder, ()).read(tree, base)
+
+
 def _load_file(
     name: "str | os.PathLike[str]", folder: Path, chain: tuple[Path, ...]
 ) -> Description:
@@ -75,7 +82,7 @@ class _Document:
                 raise
             raise PipelineError(f"{self._where(container, key)}{error}") from None
 
-    def read(self, tree: Any) -> Description:
+    def read(self, tree: Any, base: Description | None = None) -> Description:
         tree = {"stages": tree} if isinstance(tree, (list, tuple)) else tree
         with self._at(tree, None):
             if not isinstance(tree, Mapping) or not tree:
@@ -83,7 +90,7 @@ class _Document:
             keys = {str(key).casefold(): key for key in tree}
             if len(keys) < len(tree):
                 raise PipelineError("a key is given twice, in different letter case")
-            description = Description((), ())
+            description = base or Description((), ())
             # The version comes first: a newer file's other keys would only puzzle us.
             for name in sorted(keys, key=lambda name: (*_TOP_KEYS, name).index(name)):
                 with self._at(tree, keys[name]):
@@ -128,9 +135,18 @@ class _Document:
     def _set(self, description: Description, settings: Any) -> Description:
         if not isinstance(settings or {}, Mapping):
             raise PipelineError("`set` takes a mapping, such as {tone.exposure: 0.5}")
+        lines: dict[str, dict[int, None]] = {}
         for key, value in (settings or {}).items() if description.nodes else ():
             with self._at(settings, key):
                 description = description.with_setting(key, value, self.folder, self.is_preset)
+            if not self.is_preset and (line := line_of(settings, key)):
+                id = description.node(key.rpartition(".")[0] or key).id
+                lines.setdefault(id, {})[line] = None
+        # A value may prove wrong only with a frame, and that error then names these lines.
+        for id, numbers in lines.items():
+            node, here = description.by_id[id], f"{self.name}:{','.join(map(str, numbers))}: "
+            where = f"{node.where.removesuffix(': ')} or {here}" if node.where else here
+            description = description.with_node(replace(node, where=where))
         return description
 
     def _outputs(self, description: Description, outputs: Any) -> Description:

@@ -136,3 +136,9 @@ def test_saved_yaml_opens_as_the_same_pipeline(load, name):
     assert again._description.outputs == pipeline._description.outputs
     nodes = zip(again._description.nodes, pipeline._description.nodes, strict=True)
     assert all(first.values == second.values for first, second in nodes)
+
+
+def test_a_setting_that_fails_only_with_a_frame_gives_its_line(tmp_path):
+    (file := tmp_path / "look.yaml").write_text("extends: live\nset:\n  crop.width: 9999\n")
+    with pytest.raises(isp.IspError, match=r"look\.yaml:3: crop: 9999x"):
+        isp.Pipeline(file).nodes(isp.Frame.from_array(np.zeros((8, 8, 3), np.uint8)))
