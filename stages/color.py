@@ -6,12 +6,14 @@ from typing import Annotated
 import numpy as np
 
 from isp.base.errors import FormatError
+from isp.color.rendering import hue_table_for
 from isp.color.spaces import SPACES, conversion
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import ColorMatrix, Metadata, as_rows
+from isp.stages._shared.hue_table import hue_mapped
 from isp.stages._shared.light import as_light, like
 from isp.stages._shared.mixing import mixed
 
@@ -49,7 +51,12 @@ def color(
         return View(source.replace(primaries=space), source)
     light = as_light(source)
     result = format_of(light).replace(channels=3, primaries=space)
-    picture = mixed(light, _matrix(source.primaries, camera_matrix, space), result)
+    rendering = metadata.rendering if camera_matrix else None
+    if table := rendering and hue_table_for(rendering, metadata.kelvin):
+        wide = mixed(light, _matrix("camera", camera_matrix, "prophoto"), result)
+        picture = mixed(hue_mapped(wide, table), _matrix("prophoto", None, space), result)
+    else:
+        picture = mixed(light, _matrix(source.primaries, camera_matrix, space), result)
     # A clip keeps its own curve. Anything else stays linear, and `encode` gives it its space's.
     return Amend(
         like(source, picture) if source.model == "yuv" else picture, {"camera_matrix": None}

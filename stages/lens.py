@@ -1,5 +1,6 @@
 """Lens corrections from the Lensfun database."""
 
+import re
 import threading
 import warnings
 from functools import cache, lru_cache
@@ -28,6 +29,8 @@ from isp.stages._shared.displace import (
 
 _FAR = 1000.0  # metres; Lensfun's stand-in for infinity
 _VIGNETTE_COLUMNS = 129
+_FULL_SCORE = 100
+_ONLY_NUMBERS = re.compile(r" *[\d.-]+ ?mm *(?P<aperture>f/?[\d.-]+)? *", re.IGNORECASE)
 _database_lock = threading.Lock()  # a search writes its scores into the database
 
 
@@ -52,9 +55,31 @@ def _database() -> Any:
     return _lensfun().Database()
 
 
+def _cameras(shot: _Shot) -> list[Any]:
+    """Without its maker, only the loose search finds a camera. That also offers the nearest."""
+    exact = _database().find_cameras(shot.make or None, shot.model)
+    loose = exact or _database().find_cameras(None, shot.model, loose_search=True)
+    return list(exact or (each for each in loose if each.score == _FULL_SCORE))
+
+
+def _lenses(camera: Any, name: str, built_in: bool) -> list[Any]:
+    """A name that is only numbers has to fit one lens, or one of the camera's own maker."""
+    numbers = _ONLY_NUMBERS.fullmatch(name)
+    if numbers is None:
+        return list(_database().find_lenses(camera, None, name))
+    lenses = _database().find_lenses(camera, None, re.sub(r"\.0\b| (?=mm)", "", name))
+    maker = camera.maker.split()[0].casefold()
+    lenses = [each for each in lenses if (each.maker or "").casefold().startswith(maker)] or lenses
+    models = list(dict.fromkeys(each.model for each in lenses))
+    if built_in or (numbers["aperture"] and len(models) <= 1):
+        return list(lenses)
+    such_as = f", such as {models[0]!r}" if models else ""
+    raise _NoProfileError(f"{name!r} could be one of several lenses; set `model`{such_as}")
+
+
 def _find(shot: _Shot) -> tuple[Any, float]:
     """The lens, and the camera's crop factor."""
-    cameras = _database().find_cameras(shot.make or None, shot.model) if shot.model else []
+    cameras = _cameras(shot) if shot.model else []
     if not cameras:
         raise _NoProfileError(
             f"Lensfun does not know the camera {shot.model!r}"
@@ -63,7 +88,7 @@ def _find(shot: _Shot) -> tuple[Any, float]:
         )
     camera = cameras[0]
     built_in = camera.mount[:1].islower()  # Lensfun's mark of a compact's own lens
-    lenses = _database().find_lenses(camera, None, shot.lens) if shot.lens else []
+    lenses = _lenses(camera, shot.lens, built_in) if shot.lens else []
     if built_in and not lenses:
         lenses = _database().find_lenses(camera)
         lenses.sort(key=lambda each: ", with" in each.model or "(with" in each.model)  # converters
@@ -137,6 +162,17 @@ def _interpolated(values: Field, y: NDArray[Any], x: NDArray[Any]) -> NDArray[An
     return np.asarray(upper + (y - row) * (lower - upper))
 
 
+def _described(specification: object) -> str:
+    """Exif's shortest and longest focal length, and their f-numbers, as a name."""
+    if not isinstance(specification, tuple) or len(specification) != 4 or not specification[0]:
+        return ""
+    lengths, apertures = (
+        "-".join(dict.fromkeys(f"{round(each, 1):g}" for each in pair if each))
+        for pair in (specification[:2], specification[2:])
+    )
+    return f"{lengths}mm f/{apertures}" if apertures else f"{lengths}mm"
+
+
 def _number(value: object) -> float:
     return float(value) if isinstance(value, int | float) and value > 0 else 0.0
 
@@ -166,7 +202,7 @@ def lens(
     shot = _Shot(
         "" if camera else str(exif.get("Make", "")),
         camera or str(exif.get("Model", "")),
-        model or str(exif.get("LensModel", "")),
+        model or str(exif.get("LensModel", "")) or _described(exif.get("LensSpecification")),
         focal_length or _number(exif.get("FocalLength")),
         f_number or _number(exif.get("FNumber")),
     )
@@ -177,7 +213,11 @@ def lens(
     try:
         with _database_lock:
             field = _field(
-                shot, source, distortion and moves, fringes and moves, vignetting and shades
+                shot,
+                source,
+                distortion and moves,
+                fringes and moves and not metadata.fringes_corrected,
+                vignetting and shades,
             )
     except _NoProfileError as error:
         if camera or model:

@@ -48,7 +48,7 @@ def profile(
         changes["gains"] = camera.gains
     if camera.matrix:
         picture = View(source.replace(primaries="camera"), picture)
-        changes["camera_matrix"] = camera.matrix
+        changes |= {"camera_matrix": camera.matrix, "rendering": None}
         changes["calibration"] = camera.gains and from_camera_matrix(camera.matrix, camera.gains)
     if camera.noise:
         changes["noise_profile"] = camera.noise

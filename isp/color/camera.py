@@ -5,11 +5,12 @@ scaled so that the smallest is 1, and a matrix takes balanced camera colours to 
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from isp.color.spaces import D50, SPACES, Chromaticity, adaptation, xyz_of
+from isp.color.spaces import D50, D65, SPACES, Chromaticity, adaptation, xyz_of
 from isp.color.temperature import temperature_of, white_of
 from isp.formats.metadata import Calibration, ColorMatrix, Response, as_rows
 
@@ -55,6 +56,24 @@ def matrix_for(calibration: Calibration, gains: Sequence[float]) -> ColorMatrix:
     return as_rows(to_srgb / to_srgb.sum(axis=1, keepdims=True))
 
 
+def color_fields(calibration: Calibration, gains: Sequence[float] | None) -> dict[str, Any]:
+    """What `Metadata` holds for a shot with these gains, or in daylight; nothing if it is unfit."""
+    with np.errstate(all="ignore"):
+        try:
+            gains = gains or gains_for_white(calibration, D65)
+            matrix, kelvin = matrix_for(calibration, gains), light_for(calibration, gains)[0]
+        except np.linalg.LinAlgError:
+            return {}
+    fields = {"calibration": calibration, "camera_matrix": matrix, "kelvin": kelvin}
+    return fields if np.isfinite(matrix).all() else {}
+
+
+def light_weights(kelvins: Sequence[float], kelvin: float) -> list[float]:
+    """Each calibrated light's share in another, by inverse temperature; past them, the nearest."""
+    positions = [-1 / each for each in kelvins]
+    return [float(np.interp(-1 / kelvin, positions, only)) for only in np.eye(len(positions))]
+
+
 def from_color_matrix(xyz_to_camera: ArrayLike) -> Calibration:
     """A calibration from one daylight matrix, whose camera matrix is the same under any light."""
     from_srgb = np.asarray(xyz_to_camera, float) @ _SRGB.to_xyz
@@ -98,7 +117,5 @@ def _reference_to_camera(calibration: Calibration, kelvin: float) -> Array:
 def _blend(
     calibration: Calibration, matrices: Sequence[ColorMatrix | None], kelvin: float
 ) -> Array:
-    """Interpolate by inverse temperature; past the calibrated lights, take the nearest."""
-    positions = [-1 / response.kelvin for response in calibration.responses]
-    weights = [np.interp(-1 / kelvin, positions, only) for only in np.eye(len(positions))]
+    weights = light_weights([response.kelvin for response in calibration.responses], kelvin)
     return np.asarray(np.tensordot(weights, np.array(matrices, float), 1), np.float64)

@@ -37,6 +37,43 @@ class Calibration:
 
 
 @dataclass(frozen=True)
+class HueTable:
+    """A change of colour for each hue, saturation and value of linear ProPhoto RGB."""
+
+    shape: tuple[int, int, int]  # values, hues and saturations
+    samples: bytes = field(repr=False)  # float32: degrees of hue, then factors for the other two
+    encoded: bool = False  # value counts on sRGB's curve
+
+    @property
+    def entries(self) -> NDArray[np.float32]:
+        return np.frombuffer(self.samples, np.float32).reshape(*self.shape, 3)
+
+
+@dataclass(frozen=True)
+class GainTable:
+    """A phone's local tone mapping, as in DNG's ProfileGainTableMap: a gain by place and level."""
+
+    origin: tuple[float, float]  # of the grid, as a share of the frame's height and width
+    spacing: tuple[float, float]  # likewise
+    shape: tuple[int, int, int]  # the grid's rows, columns and levels
+    weights: tuple[float, ...]  # of red, green, blue, their least and their greatest in the level
+    gamma: float  # of the level
+    samples: bytes = field(repr=False)  # float32
+
+
+@dataclass(frozen=True)
+class Rendering:
+    """What a camera profile asks for beyond its matrices."""
+
+    hue_tables: tuple[tuple[float, HueTable], ...] = ()  # for `color`, by rising kelvin
+    # These are for `tone`, in this order.
+    gain_table: GainTable | None = None
+    look_table: HueTable | None = None
+    curve: bytes = field(default=b"", repr=False)  # float32 pairs, from and to linear light
+    exposure_offset: float = 0.0  # the profile's share of `Metadata.baseline_exposure`
+
+
+@dataclass(frozen=True)
 class GainMap:
     """A coarse grid of gains that undoes lens shading, as in DNG's opcode of that name."""
 
@@ -87,12 +124,16 @@ class Metadata:
     gain: float | None = None  # the sensor's, as a factor
     extra: Mapping[str, Any] = field(default_factory=dict)  # a stage's own facts, by any name
     calibration: Calibration | None = None  # for a balance other than the one shot
+    kelvin: float | None = None  # of the light that `camera_matrix` is for
+    rendering: Rendering | None = None
+    green_ratio: float = 1.0  # the gain of a Bayer pattern's greens in blue rows, over the others'
     gain_maps: tuple[GainMap, ...] = ()
     warp: Warp | None = None
     # Loads the camera's own rendering: small 8-bit sRGB, not yet oriented; None if there is none.
     preview: Callable[[], NDArray[np.uint8] | None] | None = None
     dark_subtracted: bool = False  # a dark frame has settled the black level
     shading_corrected: bool = False  # so that lens shading is not undone twice
+    fringes_corrected: bool = False  # so that a lens profile does not move colours again
 
     def replace(self, **changes: Any) -> "Metadata":
         """A copy with some fields changed."""

@@ -43,12 +43,16 @@ class Frame:
         exposure_time: float | None = None,
         gain: float | None = None,
         noise: tuple[float, float] | None = None,
+        like: "Frame | None" = None,
     ) -> "Frame":
         """Wrap an array: a mosaic (2-D with `cfa`), grey (2-D) or RGB (3-D, channels last).
 
-        uint8, uint16 and float32 are not copied. Other types are converted to float32.
+        uint8, uint16 and float32 are not copied. Other types are converted to float32. `like` is
+        a frame of the same size, which says all that the other keywords leave unsaid.
         """
         pixels = _picture_array(array)
+        if like is not None and white is None:
+            white = _white_of(like, pixels)
         if pixels.dtype.str[1:] not in ("u1", "u2"):
             if pixels.dtype.kind in "iu" and white is None:
                 if pixels.itemsize == 8:
@@ -65,6 +69,7 @@ class Frame:
             arranged(storage, "big") if pixels.dtype.str == ">u2" else storage,
             width,
             height,
+            (like.format, like.metadata) if like else None,
             cfa=cfa,
             black=black,
             white=white,
@@ -222,6 +227,16 @@ def _picture_array(array: ArrayLike) -> NDArray[Any]:
         )
     check_size(pixels.shape[1], pixels.shape[0])
     return pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
+
+
+def _white_of(like: Frame, pixels: NDArray[Any]) -> float | None:
+    """The array keeps the frame's scale, whatever its type."""
+    storage = like.format.storage if isinstance(like, Frame) else None
+    if storage is None or storage.model == "yuv":
+        raise UsageError("`like` is a Frame that holds a mosaic, grey or RGB")
+    if like.metadata.white is None and pixels.dtype == storage.dtype and storage.depth in (8, 16):
+        return None
+    return like.metadata.white or storage.largest
 
 
 def _matched_to_array(storage: PixelFormat, array: NDArray[Any]) -> PixelFormat:

@@ -22,6 +22,10 @@ _CHOICES = {
     "siting": get_args(Siting),
 }
 _OF_FORMAT = ("cfa", *_CHOICES)
+_NO_COLOR = {
+    **dict.fromkeys(("gains", "camera_matrix", "calibration", "rendering")),
+    "green_ratio": 1,
+}
 _SYNONYMS = {
     "601": "bt601",
     "709": "bt709",
@@ -33,8 +37,20 @@ _SYNONYMS = {
 }
 
 
-def describe(storage: PixelFormat, width: int, height: int, **given: Any) -> Described:
-    """Take `Frame.from_buffer`'s keywords, with the defaults that `storage` implies."""
+def describe(
+    storage: PixelFormat, width: int, height: int, like: Described | None = None, /, **given: Any
+) -> Described:
+    """Take `Frame.from_buffer`'s keywords, with the defaults that `like` or `storage` implies."""
+    stated = {name: value for name, value in given.items() if value is not None}
+    if like is not None:
+        format, metadata = like
+        if (format.width, format.height, format.channels) != (width, height, storage.channels):
+            raise UsageError(
+                f"`like` is {format}, but the array is {width}x{height} {storage.name}"
+            )
+        if np.array_equal(stated["black"], 0):  # the default
+            del stated["black"]
+        return redescribe(format.replace(storage=storage.layout), metadata, **stated)
     yuv: dict[str, Any] = {}
     if storage.model == "yuv":
         yuv = {
@@ -53,7 +69,6 @@ def describe(storage: PixelFormat, width: int, height: int, **given: Any) -> Des
         storage=storage.layout,
         **yuv,
     )
-    stated = {name: value for name, value in given.items() if value is not None}
     if storage.cfa is not None:
         stated.setdefault("cfa", storage.cfa)
     return redescribe(plain, Metadata(), **stated)
@@ -63,7 +78,9 @@ def redescribe(format: Format, metadata: Metadata, **given: Any) -> Described:
     """Overrule some of what a frame says about itself. Every source's keywords end up here."""
     for name in given.keys() - {*_OF_FORMAT, *vars(metadata), "noise"}:
         raise UsageError(unknown("keyword", name, (*_OF_FORMAT, *vars(metadata), "noise")))
-    if given.get("cfa") is not None:
+    if str(given.get("cfa") or "").strip().lower() == "none":
+        format, metadata = _as_monochrome(format, metadata)
+    elif given.get("cfa") is not None:
         format, metadata = _as_mosaic(format, metadata, Pattern.parse(given["cfa"]))
     changes = {name: value for name, value in given.items() if name in vars(metadata)}
     changes |= _levels(format, metadata, given) | _colors(format, given) | _shot(format, given)
@@ -77,18 +94,29 @@ def _stored(format: Format) -> PixelFormat:
 
 
 def _as_mosaic(format: Format, metadata: Metadata, pattern: Pattern) -> Described:
+    _require_one_channel(format)
+    if format.cfa is None:
+        format = format.replace(primaries="camera", transfer="linear", rendered=False)
+    elif format.cfa.colors != pattern.colors:
+        metadata = metadata.replace(**_NO_COLOR, noise_profile=None)
+    return format.replace(model="mosaic", cfa=pattern), metadata
+
+
+def _as_monochrome(format: Format, metadata: Metadata) -> Described:
+    """Sensor data with no filters, whatever pattern its file or its pixel format claims."""
+    _require_one_channel(format)
+    grey = format.replace(model="grey", cfa=None, primaries="srgb", rendered=False)
+    noise = metadata.noise_profile and metadata.noise_profile[:1]
+    grey = grey if format.cfa else grey.replace(transfer="linear")
+    return grey, metadata.replace(**_NO_COLOR, noise_profile=noise)
+
+
+def _require_one_channel(format: Format) -> None:
     if format.channels != 1:
         raise UsageError(
             f"a mosaic has one channel, but {_stored(format).name} already has three colours: "
             "drop `cfa`"
         )
-    if format.cfa is None:
-        format = format.replace(primaries="camera", transfer="linear", rendered=False)
-    elif format.cfa.colors != pattern.colors:
-        metadata = metadata.replace(
-            gains=None, camera_matrix=None, calibration=None, noise_profile=None
-        )
-    return format.replace(model="mosaic", cfa=pattern), metadata
 
 
 def _levels(format: Format, metadata: Metadata, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,10 +137,11 @@ def _colors(format: Format, given: Mapping[str, Any]) -> dict[str, Any]:
             f"gains and a camera matrix need a mosaic or RGB, not {_stored(format).name}"
         )
     if given.get("gains") is not None:
-        changes["gains"] = _gains(given["gains"], colors)
+        changes["gains"], changes["green_ratio"] = _gains(given["gains"], colors, format.cfa)
     if given.get("camera_matrix") is not None:
         changes["camera_matrix"] = _camera_matrix(given["camera_matrix"], colors)
-        changes["calibration"] = given.get("calibration")  # the file's would bring its own back
+        # The file's calibration would bring its own matrix back, and its tables suit only that.
+        changes |= {name: given.get(name) for name in ("calibration", "rendering")}
     return changes
 
 
@@ -151,7 +180,7 @@ def _restated(format: Format, metadata: Metadata, given: Mapping[str, Any]) -> F
         changes |= {"primaries": "camera", "rendered": False}
     elif "transfer" in changes:
         colored = format.primaries == "camera" and (metadata.gains or metadata.camera_matrix)
-        changes["rendered"] = changes["transfer"] != "linear" and not colored
+        changes["rendered"] = changes["transfer"] != "linear" and not (colored or format.cfa)
     return format.replace(**changes) if changes else format
 
 
@@ -208,14 +237,19 @@ def _white(white: Any, black: float, storage: PixelFormat) -> float | None:
     return None if white is None else level
 
 
-def _gains(gains: Any, colors: str) -> tuple[float, ...]:
-    values = _numbers("gains", gains)
+def _gains(gains: Any, colors: str, pattern: Pattern | None) -> tuple[tuple[float, ...], float]:
+    """Those by colour, and the second green's over the first's. In LibRaw, 0 there means alike."""
+    values, ratio = _numbers("gains", gains), 1.0
+    if values.shape == (4,) and colors == "RGB" and values[1] > 0 <= values[3]:
+        values, ratio = values[:3], float(values[3] / values[1]) or 1.0
+        if ratio != 1 and not (pattern and pattern.is_bayer):
+            raise UsageError("only a Bayer mosaic has a second green with a gain of its own")
     if values.shape != (len(colors),) or values.min() <= 0:
         raise UsageError(
             f"gains are {len(colors)} numbers above zero, for {', '.join(colors)}; "
             f"got {gains!r:.80}"
         )
-    return tuple(values.tolist())
+    return tuple(values.tolist()), ratio
 
 
 def _camera_matrix(matrix: Any, colors: str) -> tuple[tuple[float, ...], ...]:

@@ -1,7 +1,7 @@
 """Sources and sinks: files, pipes, cameras and streams. docs/video.md lists them."""
 
 import os
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import IO, TYPE_CHECKING, Any, Literal, overload
 
 from isp.base.errors import InputError, UsageError, unknown
 
@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from isp.io.sink import Sink
     from isp.io.source import Source
 
-__all__ = ["open", "read", "write"]
+__all__ = ["open", "read", "read_preview", "write"]
+
+Readable = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
 
 @overload
@@ -39,20 +41,65 @@ def open(name: str | os.PathLike[str], mode: str = "r", **options: Any) -> "Sour
     raise UsageError(unknown("mode", mode, ("r", "w")))
 
 
-def read(path: str | os.PathLike[str], **options: Any) -> "Frame":
-    """A raw file, a picture, or the first frame of anything else that `open` takes."""
-    with open(path, "r", **options) as source:
-        if (frame := next(source, None)) is None:
-            raise InputError(f"{source.name}: it holds no frames")
-        return frame
+def read(path: Readable, *, margins: bool = False, **options: Any) -> "Frame":
+    """A raw file, a picture, or the first frame of anything else that `open` takes.
+
+    A raw file, a picture or a dump may also be given as bytes or a binary file object.
+    `margins=True` keeps the masked pixels around a raw's picture.
+    """
+    from isp.frames.levels import warn_if_above_white
+    from isp.io.memory import content_of, frame_in, name_of
+    from isp.io.options import checked_name
+    from isp.io.stills.files import read_still
+
+    if (content := content_of(path)) is not None:
+        frame = frame_in(content, name_of(path), margins, options)
+    elif margins:
+        frame = read_still(checked_name(path), margins=True, **options)
+    else:
+        with open(checked_name(path), "r", **options) as source:
+            if (first := next(source, None)) is None:
+                raise InputError(f"{source.name}: it holds no frames")
+            return first
+    warn_if_above_white(frame)
+    return frame
+
+
+def read_preview(path: Readable) -> "Frame":
+    """The largest picture that a raw file carries, as the camera rendered it. It is quick."""
+    from isp.io.memory import content_of, name_of
+    from isp.io.options import checked_name
+    from isp.io.stills.files import read_embedded
+
+    if (content := content_of(path)) is not None:
+        return read_embedded(content, name_of(path))
+    return read_embedded(checked_name(path))
 
 
 def write(
-    path: str | os.PathLike[str], frame: "Frame", *, quality: int | None = None, gps: bool = True
+    path: str | os.PathLike[str] | IO[bytes],
+    frame: "Frame",
+    *,
+    quality: int | None = None,
+    gps: bool = True,
+    ext: str | None = None,
 ) -> None:
-    """Save one frame, in the type that the path's ending names. `gps=False` omits the place."""
-    from isp.io.options import checked_name
+    """Save one frame, in the type that the path's ending names. `gps=False` omits the place.
+
+    A binary file object takes a picture or a DNG, of the type `ext`.
+    """
+    from isp.io.memory import suffix_of, write_to
+    from isp.io.options import checked_name, checked_options
+    from isp.io.sink import check_frame
     from isp.io.sinks import open_sink
 
-    with open_sink(checked_name(path), numbered=False, quality=quality, gps=gps) as sink:
+    options = checked_options({"quality": quality, "gps": gps}, ("quality", "gps"))
+    if hasattr(path, "write") and not isinstance(path, os.PathLike):
+        check_frame(frame)
+        write_to(path, frame, ext, **options)
+        return
+    name = checked_name(path)
+    if ext and not name.lower().endswith(suffix_of(ext)):
+        raise UsageError(f"{name}: a path's own ending gives its type; `ext` is for file objects")
+    with open_sink(name, numbered=False, **options) as sink:
         sink.write(frame)

@@ -1,22 +1,25 @@
 """The `decode` stage."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from isp.base.errors import InputError
 from isp.color.yuv import stored_levels
 from isp.compiler.vector import LANES
 from isp.contract.declaration import stage
-from isp.contract.steps import Input, Operand, Stack, Tiled
+from isp.contract.steps import Amend, Input, Operand, Stack, Step, Tiled
+from isp.formats.cfa import Pattern
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.chroma import held
 from isp.stages._shared.sites import repeat_of, site_table
-from isp.stages.decode._unpacking import element_reader, packed_reader
+from isp.stages.decode._unpacking import FARTHEST, element_reader, packed_reader
 
 
 @stage(role="sensor")
-def decode(source: Format, metadata: Metadata) -> Operand:
+def decode(source: Format, metadata: Metadata) -> Step:
     """Turn any stored pixel format into planar float, with black at 0 and white at 1."""
     storage = source.storage
     if storage is None:
@@ -29,6 +32,25 @@ def decode(source: Format, metadata: Metadata) -> Operand:
     length = (storage.largest if metadata.white is None else metadata.white) - black
     if length.min() <= 0:
         raise InputError("the white level must be above the black level")
+    if metadata.green_ratio != 1 and source.cfa and source.cfa.is_bayer:
+        black, length = _with_green_ratio(source.cfa, black, length, metadata.green_ratio)
+        return Amend(_samples(source, planar, black, length), {"green_ratio": 1.0})
+    return _samples(source, planar, black, length)
+
+
+def _with_green_ratio(
+    pattern: Pattern, black: NDArray[Any], length: NDArray[Any], ratio: float
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The tables of levels, grown to whole periods of the pattern."""
+    black, length = np.tile(black, (2, 2)), np.tile(length, (2, 2))
+    row = next(index for index, letters in enumerate(pattern.rows) if "B" in letters)
+    length[:, row::2, pattern.rows[row].index("G") :: 2] /= ratio
+    return black, length
+
+
+def _samples(source: Format, planar: Format, black: NDArray[Any], length: NDArray[Any]) -> Operand:
+    storage = source.storage
+    assert storage is not None
     if storage.packing:
         ragged = storage.packing.continuous and source.width % storage.packing.samples != 0
         levels = site_table(black), site_table(1 / length)
@@ -71,9 +93,11 @@ def _channels(
     places = tuple(plane.order.index(channel) for channel in wanted)
     stride = len(plane.order) // plane.order.count(wanted[0])
     levels = site_table(black), site_table(1 / np.asarray(length))
+    # In a mosaic, NaN is made a hot pixel, which `bad_pixels` mends. Anywhere else it is black.
+    missing = FARTHEST if source.cfa else 0.0
     return Tiled(
         format,
         element_reader(storage.dtype, places, stride, storage.shift, repeat_of(levels[0])),
         inputs=(Input(source, plane=number),),
-        args=(format.width, *levels),
+        args=(format.width, *levels, missing),
     )

@@ -14,12 +14,16 @@ from isp.compiler.vector import (
     from_bits,
     from_tuple,
     load,
+    maximum,
+    minimum,
+    select,
     store,
     to_floats,
     to_integers,
 )
 from isp.formats.pixels import BitField, Packing
 
+FARTHEST = 1e9  # from black, for a float. Infinity would spread through every filter, as NaN.
 _NO_BITS = BitField(0, 0, 0)
 _Numbers = tuple[int, ...]
 
@@ -66,6 +70,7 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat
         width: int,
         black: NDArray[np.float32],
         scale: NDArray[np.float32],
+        missing: float,
     ) -> None:
         end = min(out.shape[2], width - place.left)
         for y in range(min(out.shape[1], plane.shape[0] - place.top)):
@@ -78,7 +83,11 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat
                         word = words[channel]
                         level = from_bits(word) if is_float else to_floats(word >> shift)
                         level -= load(black, channel, row, phase)
-                        store(out, channel, y, x, level * load(scale, channel, row, phase))
+                        level *= load(scale, channel, row, phase)
+                        if is_float:
+                            finite = minimum(maximum(level, -FARTHEST), FARTHEST)
+                            level = select(level == level, finite, missing)
+                        store(out, channel, y, x, level)
 
     return unpack_elements
 

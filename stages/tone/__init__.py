@@ -4,17 +4,19 @@ import warnings
 from typing import Annotated, Any, Literal
 
 from isp.base.errors import IspWarning
+from isp.color.spaces import SPACES
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Step, View, format_of
 from isp.formats.format import Format
-from isp.formats.metadata import Metadata
+from isp.formats.metadata import Metadata, Rendering
 from isp.stages._shared.control import Lock, Smoothing
 from isp.stages._shared.light import as_light, like
 from isp.stages.tone._apply import exposed, toned
 from isp.stages.tone._curve import GREY, curve_for
 from isp.stages.tone._match import matched_curve, preview_levels
 from isp.stages.tone._metering import measure_exposure, measure_match
+from isp.stages.tone._profile import with_gain_table, with_look_table, with_own_curve
 
 
 @stage
@@ -34,6 +36,9 @@ def tone(
     target: Annotated[
         float, Param("The level that automatic exposure aims at.", min=0.01, max=0.9)
     ] = GREY,
+    profile: Annotated[
+        bool, Param("Let a look use the camera profile's gains, colours and curve.")
+    ] = True,
     smoothing: Smoothing = 0.0,
     lock: Lock = False,
 ) -> Step:
@@ -46,6 +51,14 @@ def tone(
         return source
     source.require(model=("rgb", "grey", "yuv", "mosaic"))
     light = as_light(source)
+    has_profile = (
+        profile and curve.has_look and source.model == "rgb" and source.primaries in SPACES
+    )
+    rendering = (metadata.rendering if has_profile else None) or Rendering()
+    if rendering.gain_table and source.moved:
+        _warn(metadata, "its ProfileGainTableMap is skipped; put tone before crop and orient")
+    elif rendering.gain_table:
+        light = with_gain_table(light, rendering.gain_table, metadata.baseline_exposure)
     gain: Any = 2**stops
     shape: Any = curve
     if exposure == "auto":
@@ -57,14 +70,23 @@ def tone(
             gain = matched.then(lambda found: 2 ** (found["exposure"] + more))
             shape = matched.then(lambda found: matched_curve(found, contrast, shadows, highlights))
         else:
-            name = f"{metadata.name}: " if metadata.name else ""
-            message = (
-                f"{name}there is no embedded picture to match, so the look is the standard one"
+            _warn(
+                metadata, "there is no embedded picture to match, so the look is the standard one"
             )
-            warnings.warn(message, IspWarning, stacklevel=2)
     if is_straight:
         return Amend(like(source, exposed(light, gain)), {"baseline_exposure": 0.0})
-    picture = like(source, toned(light, gain, shape, saturation, curve.has_look))
+    if rendering.curve and shape is curve:  # and not one that is fitted to the camera's
+        light = with_own_curve(light, rendering, gain, curve, saturation)
+    elif rendering.look_table:
+        light = toned(with_look_table(light, rendering, gain), 1.0, shape, saturation, True)
+    else:
+        light = toned(light, gain, shape, saturation, curve.has_look)
+    picture = like(source, light)
     if curve.has_look:
         picture = View(format_of(picture).replace(rendered=True), picture)
     return Amend(picture, {"baseline_exposure": 0.0})
+
+
+def _warn(metadata: Metadata, problem: str) -> None:
+    name = f"{metadata.name}: " if metadata.name else ""
+    warnings.warn(name + problem, IspWarning, stacklevel=2)

@@ -93,4 +93,9 @@ def toned(
     if space == "srgb":
         return _through(source, gain, curve, fit)
     wide = mixed(_through(source, gain, curve, False), _conversion("srgb", space), format)
-    return _through(wide, 1.0, curve_for(False), True) if fit else wide
+    return within_gamut(wide) if fit else wide
+
+
+def within_gamut(source: Operand) -> Operand:
+    """Each colour brought between 0 and 1, with its hue kept."""
+    return _through(source, 1.0, curve_for(False), True)

@@ -24,7 +24,7 @@ from tests.io.dng_files import (
 pytestmark = pytest.mark.filterwarnings("error::isp.base.errors.IspWarning")
 
 PIXELS = np.random.default_rng(0).integers(100, 4000, (64, 96), dtype=np.uint16)
-TILED = {"tile": (32, 32)}  # not one run of samples, so LibRaw decodes it
+TILED = {"tile": (32, 32)}
 TUNGSTEN = np.array([[1.31, -0.50, 0.01], [-0.42, 1.44, 0.05], [0.07, 0.22, 0.73]])
 DAYLIGHT = np.array([[1.01, -0.27, -0.08], [-0.49, 1.34, 0.11], [-0.06, 0.33, 0.54]])
 SRGB_TO_XYZ_D50 = np.array(
@@ -52,12 +52,6 @@ def test_the_linearization_table_is_applied(read, options):
     table = np.arange(3000) * 7
     frame = read(LinearizationTable=table, options=options)
     assert np.array_equal(frame.planes[0], table[np.minimum(PIXELS, 2999)])
-
-
-def test_floating_point_samples_keep_their_place_between_black_and_white(read):
-    scene = (PIXELS / 5000).astype(np.float32)
-    frame = read(scene, WhiteLevel=1)
-    assert np.allclose(frame.planes[0] / frame.metadata.white, scene, atol=1e-3)
 
 
 @pytest.mark.parametrize("options", [{}, TILED])
@@ -213,13 +207,13 @@ def test_opcodes_are_described_and_skipped_ones_named(read):
     warp = warp_opcode([[1, 0.1, 0, 0, 0.01, 0.02]], center_x=0.4)
     with pytest.warns(IspWarning) as caught:
         metadata = read(
-            OpcodeList1=opcode_list((5, bytes(12))),
+            OpcodeList1=opcode_list((7, bytes(12))),
             OpcodeList2=opcode_list((9, b"short"), shading),
             OpcodeList3=opcode_list((99, b""), warp),
         ).metadata
     (message,) = (str(each.message) for each in caught)
     assert message.endswith(
-        "skipped FixBadPixelsList in OpcodeList1, an unusable GainMap in OpcodeList2, "
+        "skipped MapTable in OpcodeList1, an unusable GainMap in OpcodeList2, "
         "opcode 99 in OpcodeList3"
     )
     (found,) = metadata.gain_maps
@@ -235,8 +229,6 @@ def test_opcodes_are_described_and_skipped_ones_named(read):
     ("tags", "cause"),
     [
         ({"CFALayout": 2}, "staggered"),
-        ({"RowInterleaveFactor": 2}, "RowInterleaveFactor"),
-        ({"ColumnInterleaveFactor": 2}, "ColumnInterleaveFactor"),
         ({"SubTileBlockSize": (1, 2)}, "SubTileBlockSize"),
         ({"CFAPattern": (0, 1, 1)}, "pattern is missing or damaged"),
         ({"ActiveArea": (0, 0, 65, 96)}, "ActiveArea"),

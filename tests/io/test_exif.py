@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from isp.formats.tiff import Tiff
 from isp.io.stills.exif.containers import container_record
-from isp.io.stills.exif.directory import Tiff, serialize
+from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import read_record, record_fields
 from isp.io.stills.exif.xmp import pack_pipeline, unpack_pipeline
 from tests.io.containers import CONTAINERS, SHOT, cr3, pillow_exif

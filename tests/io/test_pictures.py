@@ -13,11 +13,11 @@ import tifffile
 from PIL import Image, ImageCms, ImageOps
 
 from isp.base.errors import InputError, IspWarning, OutputError, UsageError
+from isp.color.icc import make_profile
 from isp.color.spaces import SPACES, conversion
 from isp.color.transfer import TRANSFERS
 from isp.frames.frame import Frame
 from isp.io.stills.files import read_still, still_format, write_still
-from isp.io.stills.icc import make_profile
 from tests.io.containers import SHOT, pillow_exif
 
 pytestmark = pytest.mark.filterwarnings("error::isp.base.errors.IspWarning")
@@ -164,7 +164,7 @@ def test_an_unknown_space_is_converted_as_littlecms_does(tmp_path):
 
 def test_a_damaged_profile_is_named_and_ignored(tmp_path):
     Image.fromarray(NOISE).save(tmp_path / "a.png", icc_profile=make_profile("srgb", "srgb")[:150])
-    with pytest.warns(IspWarning, match="ICC profile cannot be used"):
+    with pytest.warns(IspWarning, match="ICC profile that cannot be used"):
         assert np.array_equal(read_still(tmp_path / "a.png").planes[0], NOISE)
 
 

@@ -15,6 +15,11 @@ from tests.io.dng_files import dng
 PIXELS = np.random.default_rng(0).integers(100, 4000, (64, 96), dtype=np.uint16)
 
 
+def by_libraw(path):
+    with path.open("rb") as file:
+        return read_raw(file).frame
+
+
 @pytest.mark.parametrize(
     ("name", "pattern", "model", "warned"),
     [
@@ -65,7 +70,7 @@ def test_four_colours_are_listed_in_the_patterns_order(data):
 def test_libraws_flip_and_levels_are_translated(tmp_path, orientation):
     tags = {"BlackLevelRepeatDim": (2, 2), "BlackLevel": (10, 20, 30, 40)}
     path = dng(tmp_path / "a.dng", PIXELS, Orientation=orientation, CFAPattern=(1, 2, 0, 1), **tags)
-    frame = read_raw(path, {"Make": "Test"})
+    frame = by_libraw(path)
     assert frame.format.orientation == orientation
     assert (str(frame.format.cfa), frame.metadata.black) == ("GBRG", ((10, 20), (30, 40)))
 
@@ -75,14 +80,14 @@ def test_libraws_pattern_is_rolled_by_the_margins(tmp_path):
     codes = ["RGB".index(letter) for letter in rows.replace("/", "")]
     tags = {"CFARepeatPatternDim": (6, 6), "CFAPattern": codes, "ActiveArea": (2, 4, 62, 94)}
     path = dng(tmp_path / "a.dng", PIXELS, **tags)
-    frame = read_raw(path, {"Make": "Test"})
+    frame = by_libraw(path)
     with rawpy.imread(str(path)) as raw:
         assert np.array_equal(frame.format.cfa.channels(), raw.raw_colors_visible[:6, :6])
 
 
 def test_a_pattern_that_uses_three_of_four_colours_gets_no_matrix(tmp_path):
     tags = {"CFAPlaneColor": (1, 4, 3, 5), "CFAPattern": (1, 4, 3, 1), "ColorMatrix1": None}
-    frame = read_raw(dng(tmp_path / "a.dng", PIXELS, **tags), {})
+    frame = by_libraw(dng(tmp_path / "a.dng", PIXELS, **tags))
     assert np.array_equal(frame.planes[0], PIXELS)
     assert frame.metadata.camera_matrix is None
 
@@ -104,7 +109,8 @@ def test_a_raw_is_known_by_its_content(data, tmp_path, name):
     ("name", "cause"),
     [
         ("raw_unsupported/gopro_hero6.gpr", "VC-5"),
-        ("raw_unsupported/sony_a7c_jxl_bayer.dng", "JPEG XL"),
+        ("headers/panasonic_lx3.rw2", "truncated"),
+        ("headers/iphone_proraw.dng", "truncated"),
         ("raw_unsupported/sony_a330_truncated.arw", "truncated"),
         # LibRaw alone would take these for dumps of other cameras, from their length.
         ("sensor/colorchecker_1920x1080_12bit_bggr.raw", "give its format and size"),

@@ -1,33 +1,41 @@
 """Raw files and pictures, in and out. A file is known by its content, not by its name."""
 
+import io
 import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from isp.base.errors import InputError, IspWarning, UsageError
+from isp.formats.tiff import Tiff
+from isp.formats.tiff_tags import Tag, holds_sensor_data
 from isp.frames.frame import Frame
 from isp.io.stills.dng.reader import read_dng
-from isp.io.stills.dng.tags import Tag, holds_sensor_data
+from isp.io.stills.embedded import EmbeddedPreview, embedded_image
 from isp.io.stills.exif.containers import container_record
-from isp.io.stills.exif.directory import Tiff
 from isp.io.stills.exif.record import exposure_of
-from isp.io.stills.pictures.reading import read_picture
+from isp.io.stills.pictures.reading import as_frame, read_picture
 from isp.io.stills.pictures.writing import FILE_TYPES, still_format, write_still
 from isp.io.stills.raw import read_raw
+from isp.io.stills.raw_frame import with_margins
 from isp.io.stills.raw_library import UnknownRawError
 
 __all__ = [
     "PICTURE_SUFFIXES",
     "RAW_SUFFIXES",
     "STILL_SUFFIXES",
+    "read_embedded",
     "read_still",
     "still_format",
     "write_still",
 ]
 
-# Lower case, with the dot. Every picture type is both read and written.
+Still = str | os.PathLike[str] | bytes  # a path, or a file's content
+
+# Lower case, with the dot. These picture types are both read and written.
 PICTURE_SUFFIXES = frozenset(FILE_TYPES)
 RAW_SUFFIXES = frozenset(
     re.findall(
@@ -36,51 +44,84 @@ RAW_SUFFIXES = frozenset(
         ".mdc .mef .mos .mrw .nef .nrw .orf .ori .pef .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f",
     )
 )
-STILL_SUFFIXES = PICTURE_SUFFIXES | RAW_SUFFIXES
+STILL_SUFFIXES = PICTURE_SUFFIXES | RAW_SUFFIXES | {".bmp", ".heic", ".heif", ".hif", ".jxl"}
 
 _SIGNATURES = {
     "jpeg": rb"\xff\xd8\xff",
     "png": rb"\x89PNG\r\n",
     "webp": rb"RIFF....WEBP",
     "avif": rb"....ftyp(....)*?avi[fs]",
+    "heif": rb"....ftyp(....)*?(hei[cxms]|mif1)",
+    "jxl": rb"\xff\x0a|\0\0\0\x0cJXL ",
+    "bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
     "exr": rb"\x76\x2f\x31\x01",
     "pnm": rb"P[2356]\s+[#\d]",
     "tiff": rb"II[*+]\0|MM\0[*+]",
 }
 
 
-def read_still(path: str | os.PathLike[str], **keywords: Any) -> Frame:
+def read_still(
+    source: Still, name: str | None = None, /, *, margins: bool = False, **keywords: Any
+) -> Frame:
     """Read a raw file or a picture. The keywords replace what the file says, or leaves unsaid."""
-    path = Path(path)
-    stated = {name: value for name, value in keywords.items() if value is not None}
-    try:
-        with path.open("rb") as file:
-            kind = _identify(path, file)
-            if kind == "dng":
-                frame = read_dng(path, Tiff(file))
-            elif kind == "raw":
-                frame = read_raw(path, container_record(file))
-            else:
-                frame = read_picture(path, file, kind, from_sensor="cfa" in stated)
+    stated = {keyword: value for keyword, value in keywords.items() if value is not None}
+    with _opened(source, name) as (name, file):
+        kind = _identify(name, file)
+        if kind in ("raw", "dng"):
+            shot = read_dng(Tiff(file)) if kind == "dng" else read_raw(file)
+            frame, *_, skipped = with_margins(shot) if margins else shot
+            preview = EmbeddedPreview.of(source if isinstance(source, bytes) else Path(source))
+            frame = frame.replace(**exposure_of(frame.metadata.exif), preview=preview)
+        else:
+            frame, skipped = read_picture(file, kind, from_sensor="cfa" in stated)
         if not {"black", "white"} & stated.keys():
             _check_levels(frame)
-        if kind in ("raw", "dng"):
-            frame = frame.replace(**exposure_of(frame.metadata.exif))
-        frame = frame.replace(**stated, name=str(path))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror or error}") from error
-    except InputError as error:
-        headerless = isinstance(error, UnknownRawError) and path.suffix.lower() in (".raw", ".bin")
-        remedy = "; for a sensor dump, give its format and size" * headerless
-        raise InputError(f"{path}: {error}{remedy}") from error
-    except UsageError as error:
-        raise UsageError(f"{path}: {error}") from error
+        frame = frame.replace(**stated, name=name)
+    if skipped:
+        problem = f"{name}: skipped {', '.join(dict.fromkeys(skipped))}"
+        warnings.warn(problem, IspWarning, stacklevel=2)
     if kind in ("raw", "dng"):
-        _warn_of_missing_color(path, frame)
+        _warn_of_missing_color(frame, stated.get("camera_matrix", frame.metadata.calibration))
     return frame
 
 
-def _identify(path: Path, file: BinaryIO) -> str:
+def read_embedded(source: Still, name: str | None = None) -> Frame:
+    """The largest picture in a raw file, without decoding the raw. A picture is its own."""
+    from isp.io.stills.pictures import pillow
+
+    with _opened(source, name) as (name, file):
+        if _identify(name, file) in ("raw", "dng"):
+            image, orientation = embedded_image(file)
+            try:
+                decoded = pillow.decode(image)
+            except OSError as error:
+                raise InputError(f"its embedded picture is damaged ({error})") from error
+            decoded.orientation = orientation
+            decoded.record = {**decoded.record, **container_record(file)}
+            return as_frame(decoded).replace(name=name)
+    return read_still(source, name)
+
+
+@contextmanager
+def _opened(source: Still, name: str | None) -> Iterator[tuple[str, BinaryIO]]:
+    """The name and the file. Errors come out with that name in front."""
+    name = name or ("<bytes>" if isinstance(source, bytes) else str(Path(source)))
+    try:
+        with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
+            yield name, file
+    except OSError as error:
+        raise InputError(f"{name}: cannot read: {error.strerror or error}") from error
+    except InputError as error:
+        may_be_dump = isinstance(source, bytes) or Path(name).suffix.lower() in (".raw", ".bin")
+        if isinstance(error, UnknownRawError) and may_be_dump:
+            remedy = "for a sensor dump, give its format and size"
+            raise InputError(f"{name}: {error}; {remedy}") from error
+        raise InputError(f"{name}: {error}") from error
+    except UsageError as error:
+        raise UsageError(f"{name}: {error}") from error
+
+
+def _identify(name: str, file: BinaryIO) -> str:
     head = file.read(64)
     if not head:
         raise InputError("the file is empty")
@@ -93,7 +134,7 @@ def _identify(path: Path, file: BinaryIO) -> str:
         return "dng"
     # Many raws are TIFFs whose first picture is only a thumbnail.
     is_raw = (
-        path.suffix.lower() in RAW_SUFFIXES
+        Path(name).suffix.lower() in RAW_SUFFIXES
         or head[8:10] == b"CR"
         or head[8:12] in (b"IIII", b"MMMM")  # Phase One
         or tiff.first.integer(Tag.NewSubfileType) & 1
@@ -109,9 +150,12 @@ def _check_levels(frame: Frame) -> None:
         raise InputError(str(error)) from None
 
 
-def _warn_of_missing_color(path: Path, frame: Frame) -> None:
-    known = {"as-shot balance": frame.metadata.gains, "colour matrix": frame.metadata.calibration}
+def _warn_of_missing_color(frame: Frame, matrix: object) -> None:
+    known = {"as-shot balance": frame.metadata.gains, "colour matrix": matrix}
     missing = " or ".join(name for name, value in known.items() if value is None)
     if missing and frame.format.model != "grey":
-        message = f"{path}: the file has no {missing}, so its colours are approximate"
-        warnings.warn(message, IspWarning, stacklevel=3)
+        remedy = "give --gains, --camera-matrix or profile.file"
+        if frame.format.cfa:
+            remedy += ", or --cfa none for a monochrome sensor"
+        problem = f"the file has no {missing}, so its colours are approximate"
+        warnings.warn(f"{frame.metadata.name}: {problem}; {remedy}", IspWarning, stacklevel=3)

@@ -1,34 +1,27 @@
 """Calls into LibRaw, with its failures turned into errors that name a cause."""
 
 import io
-import os
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, BinaryIO
 
 from isp.base.errors import InputError
 from isp.base.limits import check_size
 from isp.io.stills.quiet import quiet_c_stderr
 
 MAX_RAW_BYTES = 2**31 - 1  # LibRaw's own limit
-PREVIEW_SIDE = 256
 
 
 class UnknownRawError(InputError):
     """LibRaw does not recognise the file at all."""
 
 
-def unpack(path: Path) -> Any:
+def unpack(file: BinaryIO) -> Any:
     """A decoded `rawpy.RawPy`. It is left open: its arrays keep it alive, and die if it closes."""
     import rawpy
 
     opened = False
     try:
         with quiet_c_stderr():
-            raw = _open(path)
+            raw = open_raw(file)
             opened = True
             check_size(raw.sizes.raw_width, raw.sizes.raw_height)
             raw.unpack()
@@ -45,39 +38,16 @@ def unpack(path: Path) -> Any:
     return raw
 
 
-def _open(path: Path) -> Any:
+def open_raw(file: BinaryIO) -> Any:
+    """A `rawpy.RawPy` that has read the tags."""
     import rawpy
 
-    with path.open("rb") as file:
-        if os.fstat(file.fileno()).st_size > MAX_RAW_BYTES:
-            raise InputError("a raw file is limited to 2 GiB")
-        return rawpy.imread(file)
+    if file.seek(0, io.SEEK_END) > MAX_RAW_BYTES:
+        raise InputError("a raw file is limited to 2 GiB")
+    file.seek(0)
+    return rawpy.imread(file)
 
 
-@dataclass(frozen=True)
-class EmbeddedPreview:
-    """Loads the camera's own rendering from a raw file, when called."""
-
-    path: str
-    modified: int  # so that a replaced file compares unequal
-
-    @staticmethod
-    def of(path: Path) -> "EmbeddedPreview":
-        return EmbeddedPreview(os.path.abspath(path), path.stat().st_mtime_ns)
-
-    def __call__(self) -> NDArray[np.uint8] | None:
-        import rawpy
-        from PIL import Image
-
-        # Opened afresh: rawpy frees the file's bytes on unpacking, and then crashes here.
-        try:
-            with quiet_c_stderr(), _open(Path(self.path)) as raw:
-                thumbnail = raw.extract_thumb()
-                if thumbnail.format == rawpy.ThumbFormat.JPEG:
-                    image: Image.Image = Image.open(io.BytesIO(thumbnail.data), formats=["JPEG"])
-                else:
-                    image = Image.fromarray(np.squeeze(thumbnail.data).copy())
-            image.thumbnail((PREVIEW_SIDE, PREVIEW_SIDE), Image.Resampling.BOX, reducing_gap=1)
-            return np.asarray(image.convert("RGB"))
-        except (rawpy.LibRawError, OSError, InputError, NotImplementedError):
-            return None
+def orientation_of(raw: Any) -> int:
+    """The Exif code for LibRaw's `flip`, whose bit 2 reverses rows, 1 columns, and 4 transposes."""
+    return (1, 2, 4, 3, 5, 8, 6, 7)[int(raw.sizes.flip) & 7]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isp.base.region import Region
 from isp.formats.metadata import GainMap, Warp
@@ -29,6 +30,7 @@ MAX_OPCODES = 256
 MAX_GAIN_MAPS = 32
 MAX_PITCH = 8
 MAX_GAIN = 1000.0
+MAX_DEGREE = 8
 
 
 @dataclass
@@ -39,6 +41,11 @@ class Corrections:
     width: int
     gain_maps: list[GainMap] = field(default_factory=list)
     warp: Warp | None = None
+    bad_values: set[int] = field(default_factory=set)  # stored values that mark a bad pixel
+    # Rows of top, left, bottom and right, among all the stored pixels.
+    bad_areas: NDArray[np.int64] = field(default_factory=lambda: np.empty((0, 4), np.int64))
+    # By plane, the coefficients that take levels from 0 to 1 to linear ones.
+    polynomials: dict[int, tuple[float, ...]] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
 
     def add_list(self, number: int, data: bytes, *, done: tuple[str, ...] = ()) -> None:
@@ -62,8 +69,29 @@ class Corrections:
             self.gain_maps.append(_vignette(parameters, self.height, self.width))
         elif name == "WarpRectilinear" and number == 3 and self.warp is None:
             self.warp = _warp(parameters)
+        elif name == "FixBadPixelsConstant" and number == 1:
+            self.bad_values.add(struct.unpack(">I4x", parameters)[0])
+        elif name == "FixBadPixelsList" and number == 1:
+            self.bad_areas = np.vstack([self.bad_areas, _bad_areas(parameters)])
+        elif name == "MapPolynomial" and number == 2 and not self.gain_maps:
+            return self._add_polynomial(parameters)
         else:
             return False
+        return True
+
+    def _add_polynomial(self, parameters: bytes) -> bool:
+        """Only one for the whole of a plane, which is how lossy files undo their curve."""
+        top, left, bottom, right, first, count, *pitch, degree = struct.unpack_from(
+            ">9I", parameters
+        )
+        _require(degree <= MAX_DEGREE)
+        coefficients = struct.unpack(f">36x{degree + 1}d", parameters)
+        _require(all(abs(each) < 1e6 for each in coefficients))
+        planes = range(first, min(first + count, 4))
+        is_whole = top == left == 0 and bottom >= self.height and right >= self.width
+        if not is_whole or pitch != [1, 1] or self.polynomials.keys() & planes:
+            return False
+        self.polynomials |= dict.fromkeys(planes, coefficients)
         return True
 
 
@@ -81,6 +109,14 @@ def _split(data: bytes) -> Iterator[tuple[str, bytes]]:
 def _require(condition: object) -> None:
     if not condition:
         raise ValueError("an opcode's parameters are out of range")
+
+
+def _bad_areas(parameters: bytes) -> NDArray[np.int64]:
+    points, rectangles = struct.unpack_from(">4x2I", parameters)
+    values = np.frombuffer(parameters, ">u4", offset=12).astype(np.int64)
+    _require(len(values) == 2 * points + 4 * rectangles)
+    corners = values[: 2 * points].reshape(-1, 2)
+    return np.vstack([np.hstack([corners, corners + 1]), values[2 * points :].reshape(-1, 4)])
 
 
 def _gain_map(parameters: bytes, height: int, width: int, demosaiced: bool) -> GainMap:

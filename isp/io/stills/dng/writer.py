@@ -1,25 +1,31 @@
 """Sensor data to an uncompressed DNG, after Adobe's Digital Negative Specification 1.4."""
 
 import os
+import struct
+import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isp.base.atomic import atomic
-from isp.base.errors import OutputError
+from isp.base.errors import IspWarning, OutputError
+from isp.color.rendering import hue_table_for
 from isp.color.spaces import D65, SPACES, xyz_of
 from isp.formats.cfa import Pattern
 from isp.formats.format import color_count
+from isp.formats.metadata import Metadata
+from isp.formats.tiff import Tiff, Type
+from isp.formats.tiff_tags import COLOR_FILTER_ARRAY, FILTER_LETTERS, LINEAR_RAW, Tag
 from isp.frames.frame import Frame
-from isp.io.stills.dng.tags import COLOR_FILTER_ARRAY, FILTER_LETTERS, LINEAR_RAW, Tag
-from isp.io.stills.exif.directory import Type, ratio
+from isp.io.stills.exif.fields import ratio
 from isp.io.stills.sensor_samples import sensor_samples
 
 Entry = tuple[int, int | str, int, Any]  # code, TIFF type, count, value
 
 _D65 = 21
+_OPCODE_LISTS = {Tag.OpcodeList2, Tag.OpcodeList3}
 
 
 def write_dng(path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[Entry] = ()) -> None:
@@ -27,61 +33,68 @@ def write_dng(path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[E
 
     An extra tag replaces ours of the same code, and drops it if its value is None.
     """
+    with atomic(path) as temporary, temporary.open("w+b") as file:
+        encode_dng(file, os.fspath(path), frame, extra_tags)
+
+
+def encode_dng(file: BinaryIO, name: str, frame: Frame, extra_tags: Iterable[Entry] = ()) -> None:
+    """As `write_dng`, into an empty file that can also be read."""
     import tifffile
 
-    pixels, black, white = _samples(path, frame)
+    pixels, white = _samples(name, frame)
+    is_float = pixels.dtype.kind == "f"
     ours = [
-        *_identity(frame),
-        *_levels(frame, black, white),
+        *_identity(frame, is_float),
+        *_levels(frame, white, is_float),
         *_geometry(frame),
         *_color(frame),
+        *_rendering(frame.metadata),
         *(_pattern(frame.format.cfa) if frame.format.cfa else ()),
     ]
     tags = {tag[0]: tag[:4] for tag in (*ours, *extra_tags)}
+    if (frame.metadata.gain_maps or frame.metadata.warp) and not tags.keys() & _OPCODE_LISTS:
+        problem = "lens corrections are not written; `lens_shading` and `warp` apply them first"
+        warnings.warn(f"{name}: {problem}", IspWarning, stacklevel=2)
     written: list[Any] = [(*tag, True) for tag in tags.values() if tag[3] is not None]
-    with atomic(path) as temporary:
-        tifffile.imwrite(
-            temporary,
-            pixels,
-            photometric="minisblack" if pixels.ndim == 2 else LINEAR_RAW,
-            planarconfig="contig" if pixels.ndim == 3 else None,
-            extrasamples=(),
-            byteorder="<",
-            subfiletype=0,
-            software="isp",
-            metadata=None,
-            extratags=written,
-        )
-        if pixels.ndim == 2:  # tifffile refuses to write linear raw data of one channel
-            with tifffile.TiffFile(temporary, mode="r+") as file:
-                meaning = COLOR_FILTER_ARRAY if frame.format.cfa else LINEAR_RAW
-                file.pages.first.tags["PhotometricInterpretation"].overwrite(meaning)
+    tifffile.imwrite(
+        file,
+        pixels,
+        photometric="minisblack" if pixels.ndim == 2 else LINEAR_RAW,
+        planarconfig="contig" if pixels.ndim == 3 else None,
+        extrasamples=(),
+        byteorder="<",
+        subfiletype=0,
+        software="isp",
+        metadata=None,
+        extratags=written,
+    )
+    if pixels.ndim == 2:  # tifffile refuses to write linear raw data of one channel
+        file.seek(Tiff(file).first.place(Tag.PhotometricInterpretation))
+        file.write((COLOR_FILTER_ARRAY if frame.format.cfa else LINEAR_RAW).to_bytes(2, "little"))
 
 
-def _samples(path: object, frame: Frame) -> tuple[NDArray[np.uint16], NDArray[np.float64], int]:
-    """Sixteen-bit samples, with the black and white levels that go with them."""
+def _samples(name: str, frame: Frame) -> tuple[NDArray[Any], float]:
+    """Sixteen-bit or float samples, and their white."""
     storage, pixels = frame.format.storage, sensor_samples(frame)
     if storage is None or pixels is None:
         raise OutputError(
-            f"{path}: a DNG holds linear sensor data, but this frame is {frame.format}; "
+            f"{name}: a DNG holds linear sensor data, but this frame is {frame.format}; "
             "write a TIFF, or use the `linear` pipeline"
         )
-    black = np.array(frame.metadata.black, float)
     white = frame.metadata.white or storage.largest
-    if storage.is_float:
-        scale = 65535 / white
-        return np.clip(pixels * scale + 0.5, 0, 65535).astype(np.uint16), black * scale, 65535
-    return pixels.astype(np.uint16, copy=False), black, round(white)
+    if storage.is_float:  # WhiteLevel is a whole number
+        return (pixels / white if white != 1 else pixels).astype(np.float32, copy=False), white
+    return pixels.astype(np.uint16, copy=False), white
 
 
-def _identity(frame: Frame) -> list[Entry]:
+def _identity(frame: Frame, is_float: bool) -> list[Entry]:
     make, model = (
         str(frame.metadata.exif.get(name, default)).encode("ascii", "replace").decode()
         for name, default in (("Make", "isp"), ("Model", "Camera"))
     )
     return [
         _integers(Tag.DNGVersion, Type.BYTE, (1, 4, 0, 0)),
-        _integers(Tag.DNGBackwardVersion, Type.BYTE, (1, 1, 0, 0)),
+        _integers(Tag.DNGBackwardVersion, Type.BYTE, (1, 4 if is_float else 1, 0, 0)),
         (Tag.Make, Type.ASCII, 0, make),
         (Tag.Model, Type.ASCII, 0, model),
         (Tag.UniqueCameraModel, Type.ASCII, 0, f"{make} {model}"),
@@ -99,15 +112,17 @@ def _pattern(pattern: Pattern) -> list[Entry]:
     ]
 
 
-def _levels(frame: Frame, black: NDArray[np.float64], white: int) -> list[Entry]:
-    samples = frame.format.channels
+def _levels(frame: Frame, white: float, is_float: bool) -> list[Entry]:
+    samples, black = frame.format.channels, np.array(frame.metadata.black, float)
+    if is_float:
+        black, white = black / white, 1
     repeat: Sequence[int] = black.shape
     if samples > 1:
         repeat, black = (1, 1), np.broadcast_to(black, (1, samples))
     tags = [
         _integers(Tag.BlackLevelRepeatDim, Type.SHORT, repeat),
         _fractions(Tag.BlackLevel, Type.RATIONAL, black),
-        _integers(Tag.WhiteLevel, Type.LONG, [white] * samples),
+        _integers(Tag.WhiteLevel, Type.LONG, [round(white)] * samples),
     ]
     if noise := frame.metadata.noise_profile:
         tags.append((Tag.NoiseProfile, Type.DOUBLE, np.size(noise), np.ravel(noise).tolist()))
@@ -150,6 +165,36 @@ def _color(frame: Frame) -> list[Entry]:
         _fractions(Tag.ColorMatrix1, Type.SRATIONAL, neutral[:, None] * xyz_to_camera),
         _integers(Tag.CalibrationIlluminant1, Type.SHORT, [_D65]),
     ]
+
+
+def _rendering(metadata: Metadata) -> list[Entry]:
+    """The profile's tables, without which its matrix would give pale colours."""
+    if (rendering := metadata.rendering) is None:
+        return []
+    tags: list[Entry] = []
+    for table, name, data in (
+        (hue_table_for(rendering, metadata.kelvin), "ProfileHueSatMap", "Data1"),
+        (rendering.look_table, "ProfileLookTable", "Data"),
+    ):
+        if table:
+            values, hues, saturations = table.shape
+            tags += [
+                _integers(Tag[name + "Dims"], Type.LONG, (hues, saturations, values)),
+                _integers(Tag[name + "Encoding"], Type.LONG, [table.encoded]),
+                _floats(Tag[name + data], table.samples),
+            ]
+    if rendering.curve:
+        tags.append(_floats(Tag.ProfileToneCurve, rendering.curve))
+    if gains := rendering.gain_table:
+        rows, columns, levels = gains.shape
+        head = (rows, columns, *gains.spacing, *gains.origin, levels, *gains.weights)
+        content = struct.pack("<2I4dI5fI3f", *head, 3, gains.gamma, 0, 0) + gains.samples
+        tags.append((Tag.ProfileGainTableMap2, Type.UNDEFINED, len(content), content))
+    return tags
+
+
+def _floats(tag: Tag, samples: bytes) -> Entry:
+    return tag, Type.FLOAT, len(samples) // 4, np.frombuffer(samples, np.float32).tolist()
 
 
 def _integers(tag: Tag, kind: Type, values: Sequence[int]) -> Entry:

@@ -1,11 +1,13 @@
-"""Find the Exif record in each family of raw files."""
+"""Find the Exif record and the maker's tags in each family of raw files."""
 
 import io
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from isp.io.stills.exif.directory import Tiff, decode_text
+from isp.formats.tiff import Directory, Tiff, decode_text
+from isp.io.stills.exif import maker_notes
+from isp.io.stills.exif.maker_notes import Notes
 from isp.io.stills.exif.record import read_record
 
 _CANON_UUID = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
@@ -17,22 +19,34 @@ _MAX_PARTS = 256  # boxes, segments or entries looked at
 
 def container_record(file: BinaryIO) -> dict[str, Any]:
     """What the file says of its shot; nothing when the container is unknown or damaged."""
-    head = _read(file, 0, 16)
+    return container_notes(file).record
+
+
+def container_notes(file: BinaryIO) -> Notes:
+    """That record, with what the maker's own tags add."""
+    head, record = _read(file, 0, 16), dict[str, Any]()
     try:
         if head[4:12] == b"ftypcrx ":
             return _cr3(file)
         if head.startswith(b"FUJIFILM"):
-            model = {"Make": "FUJIFILM", "Model": decode_text(_read(file, 28, 32))}
-            return model | _jpeg(file, _unpack(file, 84, ">I")[0])
+            record = {"Make": "FUJIFILM", "Model": decode_text(_read(file, 28, 32))}
+            record |= _jpeg(file, _unpack(file, 84, ">I")[0])
+            return maker_notes.from_fuji(file, record)
         if head[6:14] == b"HEAPCCDR":
-            return _ciff(file, _unpack(file, 2, "<I")[0], file.seek(0, io.SEEK_END))
+            return Notes(_ciff(file, _unpack(file, 2, "<I")[0], file.seek(0, io.SEEK_END)))
         if head.startswith(b"\0MRM"):
-            return _minolta(file)
+            return Notes(_minolta(file))
         main = Tiff(file).first
-        in_preview = _jpeg(io.BytesIO(main.data(_PANASONIC_JPEG)), 0) if head[2:3] == b"U" else {}
-        return in_preview | read_record(main)
+        record = read_record(main)
+        if head[2:3] == b"U":
+            in_preview = _jpeg(io.BytesIO(main.data(_PANASONIC_JPEG)), 0)
+            return maker_notes.from_panasonic(main, in_preview | record)
+        for base in (0, 8):
+            if head[base : base + 4] in (b"IIII", b"MMMM"):
+                return maker_notes.from_phase_one(file, base, record)
+        return maker_notes.from_exif(main, record)
     except struct.error:
-        return {}
+        return Notes(record)
 
 
 def _read(file: BinaryIO, position: int, length: int) -> bytes:
@@ -56,9 +70,16 @@ def _jpeg(file: BinaryIO, start: int) -> dict[str, Any]:
     return {}
 
 
-def _boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
+def exif_item(data: bytes) -> Directory:
+    """The first directory of Exif as HEIF and JPEG XL hold it: after the count of bytes to skip."""
+    return Tiff(io.BytesIO(data[4 + int.from_bytes(data[:4]) :])).first
+
+
+def boxes(
+    file: BinaryIO, start: int, end: int, most: int = _MAX_PARTS
+) -> Iterator[tuple[bytes, int, int]]:
     """The name, first byte and end of each box of an ISO base media file."""
-    for _ in range(_MAX_PARTS):
+    for _ in range(most):
         if start + 8 > end:
             return
         size, name = _unpack(file, start, ">I4s")
@@ -71,17 +92,18 @@ def _boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, i
         yield name, content, start
 
 
-def _cr3(file: BinaryIO) -> dict[str, Any]:
+def _cr3(file: BinaryIO) -> Notes:
     start, end = 0, file.seek(0, io.SEEK_END)
     for wanted in (b"moov", _CANON_UUID):
-        inside = (box[1:] for box in _boxes(file, start, end) if box[0] == wanted)
+        inside = (box[1:] for box in boxes(file, start, end) if box[0] == wanted)
         start, end = next(inside, (0, 0))
-    starts = {name: content for name, content, _ in _boxes(file, start, end)}
-    main, shot, gps = (
+    starts = {name: content for name, content, _ in boxes(file, start, end)}
+    main, shot, note, gps = (
         Tiff(file, starts[name]).first if name in starts else None
-        for name in (b"CMT1", b"CMT2", b"CMT4")
+        for name in (b"CMT1", b"CMT2", b"CMT3", b"CMT4")
     )
-    return read_record(main, shot, gps) if main else {}
+    record = read_record(main, shot, gps) if main else {}
+    return maker_notes.from_canon(note, record) if note else Notes(record)
 
 
 def _ciff(file: BinaryIO, start: int, end: int) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from contextlib import suppress
 from typing import Any
 
 from isp import __version__
-from isp.io.stills.exif.directory import Directory, Field, Fields, Type, field
+from isp.formats.tiff import Directory, Type
+from isp.io.stills.exif.fields import Field, Fields, field
 
 ORIENTATION = 274
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT, _SOFTWARE = 282, 283, 296, 305

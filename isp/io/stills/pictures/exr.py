@@ -1,6 +1,5 @@
 """OpenEXR: linear float, with its colours stated as chromaticities and its shot as attributes."""
 
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -9,7 +8,7 @@ from isp.base.errors import InputError, OutputError
 from isp.base.extras import import_extra
 from isp.base.limits import check_size
 from isp.color.spaces import SPACES, ColorSpace
-from isp.io.stills.pictures.picture import Decoded, Outgoing
+from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing
 from isp.io.stills.quiet import quiet_c_stderr
 
 _PIPELINE = "isp:pipeline"
@@ -45,9 +44,18 @@ def read(file: BinaryIO) -> Decoded:
     pixels, primaries = channels[name].pixels.astype(np.float32, copy=False), "srgb"
     if name != "Y" and "chromaticities" in header:
         primaries = _into_known_space(pixels, header["chromaticities"])
+    skipped = [f"its channel {each[:40]}" for each in list(channels)[:8] if each != name]
+    if len(opened.parts) > 1:
+        skipped.append(LATER_FRAMES)
     record = {tag: header[name] for tag, (name, _) in _ATTRIBUTES.items() if name in header}
     return Decoded(
-        pixels, b"", record, pipeline=header.get(_PIPELINE), primaries=primaries, transfer="linear"
+        pixels,
+        b"",
+        record,
+        pipeline=header.get(_PIPELINE),
+        primaries=primaries,
+        transfer="linear",
+        skipped=skipped,
     )
 
 
@@ -67,7 +75,7 @@ def _into_known_space(pixels: Any, stated: tuple[float, ...]) -> str:
     return "srgb"
 
 
-def write(path: Path, picture: Outgoing) -> None:
+def write(file: BinaryIO, picture: Outgoing) -> None:
     library = import_extra("OpenEXR", "exr", "writing EXR")
     header: dict[str, Any] = {"compression": library.ZIP_COMPRESSION, "type": library.scanlineimage}
     if picture.primaries in SPACES:
@@ -79,7 +87,6 @@ def write(path: Path, picture: Outgoing) -> None:
             header[name] = kind(picture.record[tag])
     channels = {"RGB" if picture.pixels.ndim == 3 else "Y": np.ascontiguousarray(picture.pixels)}
     try:
-        with path.open("wb") as file:
-            library.File(header, channels).write(file)
+        library.File(header, channels).write(file)
     except RuntimeError as error:
         raise OutputError(f"cannot write: {error}") from error

@@ -8,14 +8,13 @@ import io
 import os
 import struct
 import warnings
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from numpy.typing import NDArray
 from PIL import Image, JpegImagePlugin
 
 from isp.base.errors import IspWarning
-from isp.io.stills.exif.directory import serialize
+from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import for_jpeg
 from isp.io.stills.exif.xmp import pack_pipeline
 from isp.io.stills.pictures import pillow
@@ -32,7 +31,7 @@ def read(file: BinaryIO) -> Decoded:
     return pillow.read(file, "jpeg")
 
 
-def write(path: Path, picture: Outgoing) -> None:
+def write(file: BinaryIO, picture: Outgoing) -> None:
     pixels = picture.pixels
     height, width = pixels.shape[:2]
     halved = pixels.ndim == 3 and picture.quality < FULL_CHROMA_QUALITY
@@ -41,15 +40,14 @@ def write(path: Path, picture: Outgoing) -> None:
     strips = map_strips(
         lambda rows: _encode(pixels[rows], picture.quality, halved), height, _STRIP_ROWS
     )
-    with path.open("wb") as file:
-        file.write(_START + _descriptions(picture))
-        for index, (segments, scan) in enumerate(strips):
-            if index:
-                file.write(bytes((0xFF, _FIRST_RESTART + (index - 1) % 8)))
-            else:
-                file.write(_headers(segments, height, interval))
-            file.write(scan)
-        file.write(_END)
+    file.write(_START + _descriptions(picture))
+    for index, (segments, scan) in enumerate(strips):
+        if index:
+            file.write(bytes((0xFF, _FIRST_RESTART + (index - 1) % 8)))
+        else:
+            file.write(_headers(segments, height, interval))
+        file.write(scan)
+    file.write(_END)
 
 
 def _encode(

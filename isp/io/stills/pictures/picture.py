@@ -7,11 +7,14 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from isp.io.stills.exif.directory import Fields
+from isp.io.stills.exif.fields import Fields
 
 T = TypeVar("T")
 
+LATER_FRAMES = "all pictures in it but the first"
 _MOST_THREADS = 4
+_PRIMARIES = {1: "srgb", 2: "srgb", 5: "bt601_625", 6: "bt601_525", 9: "rec2020", 12: "display_p3"}
+_TRANSFERS = {**dict.fromkeys((1, 6, 14, 15), "bt709"), 2: "srgb", 8: "linear", 13: "srgb"}
 
 
 @dataclass
@@ -26,6 +29,14 @@ class Decoded:
     white: float | None = None
     primaries: str = "srgb"  # these two hold when there is no profile
     transfer: str = "srgb"
+    skipped: list[str] = field(default_factory=list)  # what the file holds in vain
+
+    def follow_codes(self, primaries: int, transfer: int) -> None:
+        """Take a colour space as ITU-T H.273 numbers it."""
+        if primaries in _PRIMARIES and transfer in _TRANSFERS:
+            self.primaries, self.transfer = _PRIMARIES[primaries], _TRANSFERS[transfer]
+        else:
+            self.skipped.append("its colour space, so it is taken as sRGB")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import io
 from importlib import import_module
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -10,14 +9,23 @@ from PIL import Image, ImageFile
 
 from isp.base.errors import InputError
 from isp.base.limits import check_size
-from isp.io.stills.exif.directory import Tiff, serialize
+from isp.color.icc import parse_profile
+from isp.formats.tiff import Tiff
+from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import read_orientation, read_record, says_adobe_rgb
 from isp.io.stills.exif.xmp import pack_pipeline, unpack_pipeline
-from isp.io.stills.icc import parse_profile
-from isp.io.stills.pictures.picture import Decoded, Outgoing
+from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing
 
+_AVIF_HEAD_BYTES = 1 << 14
 _AS_THEY_ARE = ("L", "LA", "RGB", "RGBA", "I;16", "I;16B", "F")
-_PLUGINS = {"jpeg": "Jpeg", "png": "Png", "tiff": "Tiff", "webp": "WebP", "avif": "Avif"}
+_PLUGINS = {
+    "jpeg": "Jpeg",
+    "png": "Png",
+    "tiff": "Tiff",
+    "webp": "WebP",
+    "avif": "Avif",
+    "bmp": "Bmp",
+}
 
 
 def open_image(file: BinaryIO, kind: str) -> ImageFile.ImageFile:
@@ -32,9 +40,24 @@ def open_image(file: BinaryIO, kind: str) -> ImageFile.ImageFile:
 
 def read(file: BinaryIO, kind: str) -> Decoded:
     try:
-        return decode(open_image(file, kind))
+        image = open_image(file, kind)
+        decoded = decode(image)
     except Image.DecompressionBombError:  # some of its decoders keep to its own limit
         raise InputError(f"the picture is too large to decode as {kind.upper()}") from None
+    if getattr(image, "is_animated", False) and kind in ("webp", "avif"):
+        decoded.skipped.append(LATER_FRAMES)
+    if kind == "avif":
+        file.seek(0)
+        _follow_avif_head(file.read(_AVIF_HEAD_BYTES), "icc_profile" in image.info, decoded)
+    return decoded
+
+
+def _follow_avif_head(head: bytes, has_profile: bool, decoded: Decoded) -> None:
+    """Pillow tells neither the depth, nor a colour space that is given by number."""
+    if (coding := head.partition(b"av1C")[2][2:3]) and coding[0] & 0x40:
+        decoded.skipped.append("its bits beyond eight")
+    if len(codes := head.partition(b"colrnclx")[2][:4]) == 4 and not has_profile:
+        decoded.follow_codes(codes[1], codes[3])
 
 
 def decode(image: Image.Image) -> Decoded:
@@ -71,18 +94,18 @@ def _by_tables(image: Image.Image, profile: bytes) -> Image.Image | None:
         return None
 
 
-def write_webp(path: Path, picture: Outgoing) -> None:
-    _save(path, picture, "WEBP", lossless=picture.quality == 100, method=3)
+def write_webp(file: BinaryIO, picture: Outgoing) -> None:
+    _save(file, picture, "WEBP", lossless=picture.quality == 100, method=3)
 
 
-def write_avif(path: Path, picture: Outgoing) -> None:
+def write_avif(file: BinaryIO, picture: Outgoing) -> None:
     subsampling = "4:4:4" if picture.quality >= 95 else "4:2:0"
-    _save(path, picture, "AVIF", subsampling=subsampling, speed=8)
+    _save(file, picture, "AVIF", subsampling=subsampling, speed=8)
 
 
-def _save(path: Path, picture: Outgoing, format: str, **options: object) -> None:
+def _save(file: BinaryIO, picture: Outgoing, format: str, **options: object) -> None:
     Image.fromarray(picture.pixels).save(
-        path,
+        file,
         format,
         quality=picture.quality,
         icc_profile=picture.profile,

@@ -2,16 +2,16 @@
 
 import struct
 import zlib
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.io.stills.exif.directory import serialize
+from isp.color.spaces import SPACES
+from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.xmp import pack_pipeline
 from isp.io.stills.pictures import pillow
-from isp.io.stills.pictures.picture import Decoded, Outgoing, map_strips
+from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing, map_strips
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _RGB, _GREY_ALPHA, _RGBA = 0, 2, 4, 6
@@ -28,8 +28,10 @@ def read(file: BinaryIO) -> Decoded:
     if depth == 16 and color_type == _GREY_ALPHA:  # its four bytes a pixel, as they are
         image.tile = [tile._replace(args="RGBA") for tile in image.tile]
     decoded = pillow.decode(image)
-    if abs(image.info.get("gamma", 0) - 1) < 0.01 and "srgb" not in image.info:
-        decoded.transfer = "linear"
+    if not {"srgb", "icc_profile"} & image.info.keys():
+        _follow_color_chunks(image.info, decoded)
+    if getattr(image, "is_animated", False):
+        decoded.skipped.append(LATER_FRAMES)
     converted = "icc_profile" in image.info and not decoded.profile
     if depth == 16 and color_type == _GREY_ALPHA:
         decoded.pixels = decoded.pixels.view(">u2")
@@ -40,31 +42,44 @@ def read(file: BinaryIO) -> Decoded:
     return decoded
 
 
-def write(path: Path, picture: Outgoing) -> None:
+def _follow_color_chunks(info: dict[Any, Any], decoded: Decoded) -> None:
+    gamma = info.get("gamma", 1 / 2.2)
+    if abs(gamma - 1) < 0.01:
+        decoded.transfer = "linear"
+    elif abs(gamma - 1 / 2.2) > 0.01:  # which writers put for sRGB
+        decoded.skipped.append(f"its gamma of {gamma:.3g} (see --transfer)")
+    if len(stated := info.get("chromaticity", ())) == 8:
+        for name, space in SPACES.items():
+            if np.allclose(stated, np.ravel([space.white, *space.primaries]), atol=0.002):
+                decoded.primaries = name
+                return
+        decoded.skipped.append("its chromaticities, so it is taken as sRGB")
+
+
+def write(file: BinaryIO, picture: Outgoing) -> None:
     pixels = picture.pixels
     height, width = pixels.shape[:2]
     color_type = _RGB if pixels.ndim == 3 else _GREY
-    with path.open("wb") as file:
 
-        def chunk(name: bytes, data: bytes) -> None:
-            check = zlib.crc32(data, zlib.crc32(name))
-            file.writelines((struct.pack(">I4s", len(data), name), data, struct.pack(">I", check)))
+    def chunk(name: bytes, data: bytes) -> None:
+        check = zlib.crc32(data, zlib.crc32(name))
+        file.writelines((struct.pack(">I4s", len(data), name), data, struct.pack(">I", check)))
 
-        file.write(_SIGNATURE)
-        chunk(b"IHDR", struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, color_type))
-        if picture.profile:
-            chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile))
-        chunk(b"eXIf", serialize(picture.tags))
-        if picture.pipeline:
-            chunk(b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + pack_pipeline(picture.pipeline))
-        # One zlib stream: a header, each strip's blocks, an empty last block and the checksum.
-        rows, checksum = max(1, _STRIP_BYTES // pixels[0].nbytes), zlib.adler32(b"")
-        chunk(b"IDAT", b"\x78\x01")
-        for blocks, strip in map_strips(lambda rows: _deflate(pixels, rows), height, rows):
-            checksum = zlib.adler32(strip.data, checksum)
-            chunk(b"IDAT", blocks)
-        chunk(b"IDAT", b"\x03\x00" + struct.pack(">I", checksum))
-        chunk(b"IEND", b"")
+    file.write(_SIGNATURE)
+    chunk(b"IHDR", struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, color_type))
+    if picture.profile:
+        chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile))
+    chunk(b"eXIf", serialize(picture.tags))
+    if picture.pipeline:
+        chunk(b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + pack_pipeline(picture.pipeline))
+    # One zlib stream: a header, each strip's blocks, an empty last block and the checksum.
+    rows, checksum = max(1, _STRIP_BYTES // pixels[0].nbytes), zlib.adler32(b"")
+    chunk(b"IDAT", b"\x78\x01")
+    for blocks, strip in map_strips(lambda rows: _deflate(pixels, rows), height, rows):
+        checksum = zlib.adler32(strip.data, checksum)
+        chunk(b"IDAT", blocks)
+    chunk(b"IDAT", b"\x03\x00" + struct.pack(">I", checksum))
+    chunk(b"IEND", b"")
 
 
 def _deflate(pixels: NDArray[Any], rows: slice) -> tuple[bytes, NDArray[np.uint8]]:

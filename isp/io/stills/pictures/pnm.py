@@ -2,7 +2,6 @@
 
 import math
 import re
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -29,7 +28,8 @@ def read(file: BinaryIO) -> Decoded:
     count, dtype = math.prod(shape), np.dtype(">u2" if white > 0xFF else "u1")
     file.seek(header.end())
     if kind in (5, 6):
-        values = np.fromfile(file, dtype)
+        data = bytearray(file.read(count * dtype.itemsize))
+        values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
     else:
         words = re.sub(rb"#[^\r\n]*", b"", file.read()).split()
         values = np.array([min(max(int(word), 0), white) for word in words[:count]], dtype)
@@ -38,11 +38,10 @@ def read(file: BinaryIO) -> Decoded:
     return Decoded(values[:count].reshape(shape), white=None if white in (0xFF, 0xFFFF) else white)
 
 
-def write(path: Path, picture: Outgoing) -> None:
+def write(file: BinaryIO, picture: Outgoing) -> None:
     pixels = picture.pixels
     height, width = pixels.shape[:2]
-    with path.open("wb") as file:
-        kind, white = 6 if pixels.ndim == 3 else 5, np.iinfo(pixels.dtype).max
-        file.write(f"P{kind}\n{width} {height}\n{white}\n".encode())
-        for row in pixels:
-            file.write(np.ascontiguousarray(row, pixels.dtype.newbyteorder(">")).data)
+    kind, white = 6 if pixels.ndim == 3 else 5, np.iinfo(pixels.dtype).max
+    file.write(f"P{kind}\n{width} {height}\n{white}\n".encode())
+    for row in pixels:
+        file.write(np.ascontiguousarray(row, pixels.dtype.newbyteorder(">")).data)

@@ -1,20 +1,18 @@
 """From what a picture file holds to a frame in one of our colour spaces."""
 
 import struct
-import warnings
 import zlib
 from importlib import import_module
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.base.errors import InputError, IspWarning
+from isp.base.errors import InputError
+from isp.color.icc import Profile, parse_profile
 from isp.color.spaces import D50, SPACES
 from isp.color.transfer import TRANSFERS
 from isp.frames.frame import Frame
-from isp.io.stills.icc import Profile, parse_profile
 from isp.io.stills.pictures.picture import Decoded, map_strips
 
 # What the decoders raise for a file that they cannot follow.
@@ -24,21 +22,26 @@ _DAMAGE = (
 )
 
 
-def read_picture(path: Path, file: BinaryIO, kind: str, *, from_sensor: bool) -> Frame:
-    """With `from_sensor`, the values are a camera's own and any profile is ignored."""
+def read_picture(file: BinaryIO, kind: str, *, from_sensor: bool) -> tuple[Frame, list[str]]:
+    """The frame, and what was skipped."""
     try:
-        if kind in ("webp", "avif"):
+        if kind in ("webp", "avif", "bmp"):
             decoded = import_module("isp.io.stills.pictures.pillow").read(file, kind)
         else:
             decoded = import_module(f"isp.io.stills.pictures.{kind}").read(file)
     except _DAMAGE as error:
         detail = str(error).partition("\n")[0][:120]
         raise InputError(f"the {kind.upper()} is truncated or damaged ({detail})") from error
-    decoded.pixels = _in_known_type(_without_alpha(path, decoded))
+    return as_frame(decoded, from_sensor=from_sensor), decoded.skipped
+
+
+def as_frame(decoded: Decoded, *, from_sensor: bool = False) -> Frame:
+    """With `from_sensor`, the values are a camera's own and any profile is ignored."""
+    decoded.pixels = _in_known_type(_without_alpha(decoded))
     if from_sensor:
         decoded.transfer = "linear"
     elif decoded.profile:
-        _follow_profile(path, decoded)
+        _follow_profile(decoded)
     frame = Frame.from_array(decoded.pixels, white=decoded.white, transfer=decoded.transfer)
     format = frame.format.replace(
         primaries=decoded.primaries, rendered=not from_sensor, orientation=decoded.orientation
@@ -47,14 +50,14 @@ def read_picture(path: Path, file: BinaryIO, kind: str, *, from_sensor: bool) ->
     return Frame(format, frame.planes, metadata)
 
 
-def _without_alpha(path: Path, decoded: Decoded) -> NDArray[Any]:
+def _without_alpha(decoded: Decoded) -> NDArray[Any]:
     pixels = decoded.pixels
     if pixels.ndim == 2 or pixels.shape[2] == 3:
         return pixels
     colors = 1 if pixels.shape[2] < 3 else 3
     opaque = decoded.white or (1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
     if (pixels[..., colors:] < opaque).any():
-        warnings.warn(f"{path}: transparency is dropped", IspWarning, stacklevel=2)
+        decoded.skipped.append("its transparency")
     return pixels[..., 0] if colors == 1 else pixels[..., :3]
 
 
@@ -63,11 +66,10 @@ def _in_known_type(pixels: NDArray[Any]) -> NDArray[Any]:
     return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=") if small_integer else "f4")
 
 
-def _follow_profile(path: Path, decoded: Decoded) -> None:
+def _follow_profile(decoded: Decoded) -> None:
     profile = parse_profile(decoded.profile)
     if profile is None:
-        message = f"{path}: its ICC profile cannot be used, so it is taken as sRGB"
-        warnings.warn(message, IspWarning, stacklevel=2)
+        decoded.skipped.append("an ICC profile that cannot be used, so it is taken as sRGB")
         return
     if decoded.pixels.ndim == 2:  # a colour profile on grey pixels still gives their curve
         profile = Profile((profile.curves[len(profile.curves) // 2],), None)

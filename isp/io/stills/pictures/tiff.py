@@ -1,7 +1,6 @@
 """TIFF pictures. They are written uncompressed, with the Exif directories that libraries omit."""
 
 import logging
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,16 +9,15 @@ from numpy.typing import NDArray
 from isp.base.errors import InputError, OutputError
 from isp.base.extras import import_opencv
 from isp.base.limits import check_size
-from isp.io.stills.dng.tags import Tag, bytes_needed
-from isp.io.stills.exif.directory import Directory, Tiff, Type, field, serialize
+from isp.formats.tiff import Directory, Tiff, Type
+from isp.formats.tiff_tags import DEFLATE, FLOAT, UNCOMPRESSED, UNSIGNED, Tag, bytes_needed
+from isp.io.stills.exif.fields import field, serialize
 from isp.io.stills.exif.record import read_orientation, read_record
 from isp.io.stills.exif.xmp import pack_pipeline, unpack_pipeline
-from isp.io.stills.pictures.picture import Decoded, Outgoing
+from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing
 from isp.io.stills.quiet import quiet_c_stderr
 
 _WHITE_IS_ZERO, _GREY, _RGB = 0, 1, 2
-_UNSIGNED, _FLOAT = 1, 3
-_UNCOMPRESSED, _DEFLATE = 1, 8
 _STRIP_BYTES = 1 << 20
 
 # Without a handler, its remarks on a damaged file would be printed beside our error.
@@ -38,10 +36,13 @@ def read(file: BinaryIO) -> Decoded:
     plain = (
         bits == 8
         and main.integer(Tag.PhotometricInterpretation) in (_GREY, _RGB)
-        and main.integer(Tag.Compression, _UNCOMPRESSED) in (_UNCOMPRESSED, _DEFLATE)
+        and main.integer(Tag.Compression, UNCOMPRESSED) in (UNCOMPRESSED, DEFLATE)
     )
     decoded = _by_tifffile(file, main) if bits > 8 or plain else _by_pillow(file)
     decoded.record, decoded.pipeline = read_record(main), unpack_pipeline(main.data(Tag.XMP))
+    later = Directory(tiff, main.next)
+    if Tag.ImageWidth in later and not later.integer(Tag.NewSubfileType) & 1:  # not a thumbnail
+        decoded.skipped.append(LATER_FRAMES)
     return decoded
 
 
@@ -56,9 +57,9 @@ def _by_pillow(file: BinaryIO) -> Decoded:
 def _by_tifffile(file: BinaryIO, main: Directory) -> Decoded:
     import tifffile
 
-    bits, kind = main.integer(Tag.BitsPerSample), main.integer(Tag.SampleFormat, _UNSIGNED)
+    bits, kind = main.integer(Tag.BitsPerSample), main.integer(Tag.SampleFormat, UNSIGNED)
     photometric = main.integer(Tag.PhotometricInterpretation, _GREY)
-    if photometric not in (_WHITE_IS_ZERO, _GREY, _RGB) or kind not in (_UNSIGNED, _FLOAT):
+    if photometric not in (_WHITE_IS_ZERO, _GREY, _RGB) or kind not in (UNSIGNED, FLOAT):
         raise InputError("its samples must be grey or RGB, and unsigned or float")
     orientation = read_orientation(main)
     file.seek(0)
@@ -72,15 +73,15 @@ def _by_tifffile(file: BinaryIO, main: Directory) -> Decoded:
         pixels, orientation, bits = _by_opencv(file), 1, max(bits, 16)
     if pixels.ndim not in (2, 3):
         raise InputError("the TIFF is damaged, or holds a volume")
-    white = 1.0 if kind == _FLOAT else float(2**bits - 1)
+    white = 1.0 if kind == FLOAT else float(2**bits - 1)
     if photometric == _WHITE_IS_ZERO:
         pixels = pixels.dtype.type(white) - pixels
     return Decoded(
         pixels,
         main.data(Tag.InterColorProfile),
         orientation=orientation,
-        white=None if kind == _FLOAT or bits in (8, 16) else white,
-        transfer="linear" if kind == _FLOAT else "srgb",
+        white=None if kind == FLOAT or bits in (8, 16) else white,
+        transfer="linear" if kind == FLOAT else "srgb",
     )
 
 
@@ -94,20 +95,20 @@ def _by_opencv(file: BinaryIO) -> NDArray[Any]:
     return np.asarray(pixels if pixels.ndim == 2 else pixels[..., (2, 1, 0, 3)[: pixels.shape[2]]])
 
 
-def write(path: Path, picture: Outgoing) -> None:
+def write(file: BinaryIO, picture: Outgoing) -> None:
     pixels = picture.pixels
     height, width = pixels.shape[:2]
     samples = 3 if pixels.ndim == 3 else 1
     rows = max(1, _STRIP_BYTES // pixels[0].nbytes)
     strips = [pixels[top : top + rows] for top in range(0, height, rows)]
     counts = [strip.nbytes for strip in strips]
-    kind = _FLOAT if pixels.dtype.kind == "f" else _UNSIGNED
+    kind = FLOAT if pixels.dtype.kind == "f" else UNSIGNED
     tags = {
         **picture.tags,
         Tag.ImageWidth: field(Type.LONG, width),
         Tag.ImageLength: field(Type.LONG, height),
         Tag.BitsPerSample: field(Type.SHORT, [8 * pixels.itemsize] * samples),
-        Tag.Compression: field(Type.SHORT, _UNCOMPRESSED),
+        Tag.Compression: field(Type.SHORT, UNCOMPRESSED),
         Tag.PhotometricInterpretation: field(Type.SHORT, _RGB if samples == 3 else _GREY),
         Tag.StripOffsets: field(Type.LONG, counts),  # holds their place until it is known
         Tag.SamplesPerPixel: field(Type.SHORT, samples),
@@ -124,7 +125,6 @@ def write(path: Path, picture: Outgoing) -> None:
     if start + pixels.nbytes >= 1 << 32:
         raise OutputError("a TIFF is limited to 4 GiB; write PNG or EXR")
     tags[Tag.StripOffsets] = field(Type.LONG, np.cumsum([start, *counts[:-1]]).tolist())
-    with path.open("wb") as file:
-        file.write(serialize(tags).ljust(start, b"\0"))
-        for strip in strips:
-            file.write(np.ascontiguousarray(strip, pixels.dtype.newbyteorder("<")).data)
+    file.write(serialize(tags).ljust(start, b"\0"))
+    for strip in strips:
+        file.write(np.ascontiguousarray(strip, pixels.dtype.newbyteorder("<")).data)

@@ -1,23 +1,24 @@
 """From a frame to a picture file of the type that its name asks for."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.atomic import atomic
-from isp.base.errors import OutputError, UsageError, unknown
+from isp.base.errors import IspWarning, OutputError, UsageError, unknown
 from isp.base.limits import MAX_SIDE
+from isp.color.icc import make_profile
 from isp.color.spaces import SPACES
 from isp.color.transfer import TRANSFERS
 from isp.formats.format import Format
 from isp.frames.frame import Frame
 from isp.io.stills.exif.record import record_fields
-from isp.io.stills.icc import make_profile
 from isp.io.stills.pictures.picture import Outgoing
 
 
@@ -47,11 +48,10 @@ FILE_TYPES = {
 }
 
 
-def _file_type(path: str | os.PathLike[str]) -> _FileType:
-    suffix = Path(path).suffix.lower()
-    if suffix not in FILE_TYPES:
-        raise UsageError(f"{path}: {unknown('picture type', suffix, FILE_TYPES)}")
-    return FILE_TYPES[suffix]
+def _file_type(name: object, suffix: str) -> _FileType:
+    if suffix.lower() not in FILE_TYPES:
+        raise UsageError(f"{name}: {unknown('picture type', suffix.lower(), FILE_TYPES)}")
+    return FILE_TYPES[suffix.lower()]
 
 
 def still_format(path: str | os.PathLike[str], format: Format) -> str:
@@ -59,7 +59,11 @@ def still_format(path: str | os.PathLike[str], format: Format) -> str:
 
     A type that has several depths keeps a depth greater than its usual one.
     """
-    depths, storage = _file_type(path).depths, format.storage
+    return _suited(_file_type(path, Path(path).suffix), format)
+
+
+def _suited(file_type: _FileType, format: Format) -> str:
+    depths, storage = file_type.depths, format.storage
     depth = depths[0]
     if storage and storage.is_float and "_float" in depths:
         depth = "_float"
@@ -72,18 +76,29 @@ def _family(format: Format) -> str:
     return "grey" if format.model in ("grey", "mosaic") else "rgb"
 
 
-def write_still(
-    path: str | os.PathLike[str], frame: Frame, *, quality: int = 92, gps: bool = True
+def write_still(path: str | os.PathLike[str], frame: Frame, **options: Any) -> None:
+    """Save a frame, whole or not at all, with the options of `encode_still`."""
+    suffix = Path(path).suffix
+    _file_type(path, suffix)  # before any folder is made for it
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        encode_still(file, os.fspath(path), suffix, frame, **options)
+
+
+def encode_still(
+    file: BinaryIO, name: str, suffix: str, frame: Frame, *, quality: int = 92, gps: bool = True
 ) -> None:
-    """Save a frame with its profile, Exif and pipeline, converting it only if the type must."""
-    file_type = _file_type(path)
+    """Write a frame with its profile, Exif and pipeline, converting it only if the type must."""
+    file_type = _file_type(name, suffix)
     if not 1 <= quality <= 100:
         raise UsageError(f"quality must be from 1 to 100, not {quality}")
     if max(frame.format.width, frame.format.height) > file_type.largest_side:
         limit = f"{file_type.name} is limited to {file_type.largest_side:,} pixels a side"
-        raise OutputError(f"{path}: {limit}; write TIFF or PNG")
-    metadata = frame.metadata
-    frame = _storable(path, frame, file_type)
+        raise OutputError(f"{name}: {limit}; write TIFF or PNG")
+    metadata, storage = frame.metadata, frame.format.storage
+    if file_type.name == "AVIF" and storage and storage.depth > 8:
+        problem = f"AVIF is written with 8 bits, and not as {storage.name}; PNG and TIFF hold more"
+        warnings.warn(f"{name}: {problem}", IspWarning, stacklevel=2)
+    frame = _storable(frame, file_type)
     format, pixels = frame.format, frame.planes[0]
     # Turning a mosaic would change its pattern, so there the tag stays.
     pending = format.orientation if format.cfa else 1
@@ -106,14 +121,13 @@ def write_still(
         int(quality),
     )
     module, function = file_type.writer.split(".")
-    with atomic(path) as temporary:
-        try:
-            getattr(import_module(f"isp.io.stills.pictures.{module}"), function)(temporary, picture)
-        except (OutputError, ValueError, RuntimeError) as error:
-            raise OutputError(f"{path}: {error}") from error
+    try:
+        getattr(import_module(f"isp.io.stills.pictures.{module}"), function)(file, picture)
+    except (OutputError, ValueError, RuntimeError) as error:
+        raise OutputError(f"{name}: {error}") from error
 
 
-def _storable(path: str | os.PathLike[str], frame: Frame, file_type: _FileType) -> Frame:
+def _storable(frame: Frame, file_type: _FileType) -> Frame:
     """The frame in a layout that the file holds. A mosaic keeps its stored levels."""
     format, metadata = frame.format, frame.metadata
     assert format.storage is not None
@@ -124,7 +138,7 @@ def _storable(path: str | os.PathLike[str], frame: Frame, file_type: _FileType) 
     from isp.runtime.runner import convert
 
     keeps_eight_bits = format.storage.depth == 8 and "8" in file_type.depths
-    settings = {"format": _family(format) + "8" if keeps_eight_bits else still_format(path, format)}
+    settings = {"format": _family(format) + "8" if keeps_eight_bits else _suited(file_type, format)}
     if format.cfa or format.primaries not in SPACES or file_type.name == "EXR":
         settings["transfer"] = format.transfer
     return convert(frame, settings)
