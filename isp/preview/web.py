@@ -14,8 +14,8 @@ from aiohttp import WSCloseCode, web
 
 from isp.base.closing import Closing
 from isp.base.errors import UsageError
+from isp.base.guard import Guard
 from isp.preview.connection import Connection
-from isp.preview.guard import Guard
 from isp.preview.messages import MAX_MESSAGE_BYTES
 from isp.preview.session import Session
 

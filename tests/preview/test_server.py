@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 
 import isp
-from isp.preview.guard import Guard
+from isp.base.guard import Guard
 from isp.preview.web import MAX_VIEWERS, Server
 from tests.cli.running import run
 from tests.preview.sessions import CAMERA, reply_to, session_of
