@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from isp.formats.metadata import Metadata
     from isp.formats.pixels import add_pixel_format
     from isp.frames.frame import Frame
-    from isp.io import open, read, write
+    from isp.io import open, read, read_preview, write
     from isp.pipeline import Pipeline
     from isp.streaming import Stream
 
@@ -65,6 +65,7 @@ __all__ = [
     "metrics",
     "open",
     "read",
+    "read_preview",
     "run_batch",
     "stage",
     "testing",
@@ -78,7 +79,7 @@ _HOMES = {
     "base.errors": ("IspError", "IspWarning"),
     "formats.format": ("Format",),
     "frames.frame": ("Frame",),
-    "io": ("open", "read", "write"),
+    "io": ("open", "read", "read_preview", "write"),
     "formats.metadata": ("Metadata",),
     "contract.parameters": ("Param",),
     "pipeline": ("Pipeline",),

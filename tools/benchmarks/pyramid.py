@@ -29,12 +29,13 @@ def counted(source: Format):
 
 frame = sensor_frame(np.load(sys.argv[1]))
 stages = ["counted", "white_balance", "demosaic", "glow", "color", "encode"]
-started = time.perf_counter()
-result = np.asarray(isp.Pipeline(stages, threads=THREADS).process(frame))
+pipeline = isp.Pipeline(stages, threads=THREADS)
+pipeline.process(sensor_frame(frame.planes[0][:64, :64]))
+before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+result = np.asarray(pipeline.process(frame))
 seconds, unit = time.perf_counter() - started, 1 if sys.platform == "darwin" else 1024
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-pixels = frame.planes[0]
-print(seconds, sum(decoded) / pixels.size, (peak - result.nbytes - pixels.nbytes) / 2**20)
+grown = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * unit
+print(seconds, sum(decoded) / frame.planes[0].size, (grown - result.nbytes) / 2**20)
 """
 
 
@@ -47,7 +48,7 @@ def kept_pyramid() -> Iterator[Result]:
             report = subprocess.check_output(command, cwd=Path(__file__).parents[2])
     seconds, decodings, beyond = map(float, report.split())
     notes = (
-        f"decodes the raw {decodings:.1f} times; the whole process takes {beyond:.0f} MiB "
-        "beyond the frame and the picture"
+        f"decodes the raw {decodings:.1f} times; the process grows by {beyond:.0f} MiB "
+        "beyond the picture"
     )
     yield Result("The manual's NumPy pyramid of eight levels, 24 MP", seconds, notes=notes)
