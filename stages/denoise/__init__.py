@@ -9,10 +9,11 @@ import numpy as np
 
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Amend, Measure, Operand, Step, View, format_of
+from isp.contract.steps import Amend, Derived, Operand, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import ColorMatrix, Metadata, as_rows
 from isp.stages._shared.mixing import mixed
+from isp.stages._shared.noise import NOISE_LEFT, Profile
 from isp.stages._shared.yuv import as_rgb, as_yuv
 from isp.stages.denoise._noise import Noise, measure_noise
 from isp.stages.denoise._pyramid import Shrinking, shrunk
@@ -29,7 +30,7 @@ class _Spectrum(NamedTuple):
 _WHITE = _Spectrum(1.0, (0.82, 0.205, 0.051, 0.013), (0.82, 0.205, 0.051, 0.013))
 _GREY = _Spectrum(3.0, (2.46, 0.615, 0.153, 0.039), _WHITE.chroma)  # one plane, three times
 _DEMOSAICED = _Spectrum(2.6, (1.35, 0.53, 0.145, 0.038), (0.05, 0.08, 0.06, 0.025))
-_LUMA_MARGIN, _CHROMA_MARGIN = 1.25, 2.0  # chosen on the training pictures
+_LUMA_MARGIN, _CHROMA_MARGIN = 1.0, 2.0  # chosen on the training pictures
 _AUTOMATIC_LUMA = 0.5  # some grain looks more natural than none, and keeps faint texture
 _Strength = float | Literal["auto"]
 
@@ -65,10 +66,12 @@ def denoise(
         rgb, changes = _in_three_colors(source, metadata.camera_matrix)
     format_of(rgb).require(channels=3)
     spectrum, is_linear = _spectrum(source), source.transfer == "linear"
-    known = _known_noise(source, metadata, noise) or measure_noise(rgb, spectrum.checkerboard)
+    known = _known_noise(source, metadata, noise)
+    if known is None:
+        known = measure_noise(rgb, spectrum.checkerboard).then(lambda found: found)
 
     def given(function: Callable[[Noise], Any]) -> Any:
-        return known.then(function) if isinstance(known, Measure) else function(known)
+        return _then(known, function)
 
     def shrinking(depth: int, found: Noise) -> Shrinking:
         window = 9 * (found.slope / 4 if is_linear else found.slope)  # the root halves deviations
@@ -101,15 +104,28 @@ def _spectrum(source: Format) -> _Spectrum:
     return _DEMOSAICED if source.source_storage and source.source_storage.channels == 1 else _WHITE
 
 
-def _known_noise(source: Format, metadata: Metadata, deviation: float | None) -> Noise | None:
+def _then(value: Any, function: Callable[[Any], Any]) -> Any:
+    """The function of a value that may be yet to be measured."""
+    if isinstance(value, Derived):
+        return value.measure.then(lambda found: function(value.function(found)))
+    return function(value)
+
+
+def _known_noise(source: Format, metadata: Metadata, deviation: float | None) -> Any:
+    """A `Noise`, one that an earlier stage will measure, or None."""
     if deviation is not None:
         floor = 0.01
         return Noise(deviation**2 / (0.18 + floor if source.transfer == "linear" else 1), floor)
     # A matrix or a curve changes the noise, and then the profile no longer holds.
-    if not metadata.noise_profile or source.rendered or source.transfer != "linear":
+    if source.rendered or source.transfer != "linear":
         return None
     if source.model == "rgb" and source.primaries != "camera":
         return None
-    slope, offset = map(fmean, zip(*metadata.noise_profile, strict=True))
+    profile = metadata.noise_profile or metadata.extra.get(NOISE_LEFT)
+    return _then(profile, _for_all_colors) if profile else None
+
+
+def _for_all_colors(profile: Profile) -> Noise:
+    slope, offset = map(fmean, zip(*profile, strict=True))
     slope = max(slope, offset, 1e-12)
     return Noise(slope, max(offset / slope, 1e-4))

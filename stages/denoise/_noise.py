@@ -15,9 +15,11 @@ _LEVELS, _ENERGIES, _PER_OCTAVE = 32, 160, 4
 _LEAST_ENERGY = 2.0**-40
 _NEAR_CLIPPING = 0.9
 _SAMPLE_ROWS = 80
-# Texture only adds energy, so the quietest patches tell the noise. The patch at this rank has
-# about 0.45 of the noise's energy on a flat field, and 0.7 or more on the training pictures.
-_QUIET_SHARE, _QUIET_ENERGY = 0.03, 0.6
+# Texture only adds energy, so the quietest patches tell the noise. The patch at the first of these
+# ranks has 0.45 of the noise's energy on a flat field, and more in a picture with few flat parts.
+# How far the second lies above it tells which this is.
+_SHARES = np.array([0.03, 0.3])
+_SPREADS, _QUIET_ENERGIES = (2.0, 4.0), (0.45, 0.8)
 _FLOORS = (0.003, 0.01, 0.03, 0.1)
 
 
@@ -65,10 +67,13 @@ def _fit(totals: NDArray[Any], is_linear: bool, gain: float) -> Noise:
     for floor in _FLOORS:
         slopes = energies / (levels + floor) if is_linear else energies
         order = np.argsort(slopes)
-        quiet = order[np.searchsorted(counts[order].cumsum(), _QUIET_SHARE * counts.sum())]
-        slope = float(slopes[quiet]) / _QUIET_ENERGY
+        ranks = np.searchsorted(counts[order].cumsum(), _SHARES * counts.sum())
+        quiet, usual = slopes[order[ranks]]
+        slope = float(quiet / np.interp(usual / quiet, _SPREADS, _QUIET_ENERGIES))
         explained = int(counts[slopes < 1.5 * slope].sum() - counts[slopes < 0.4 * slope].sum())
-        fits.append((explained, Noise(slope, floor)))
+        # Under an electron of read noise is a misfit, and its toe stretches darks into specks.
+        is_plausible = floor >= slope or not is_linear
+        fits.append(((is_plausible, explained if is_plausible else floor), Noise(slope, floor)))
     return max(fits, key=lambda fit: fit[0])[1]
 
 

@@ -30,6 +30,8 @@ from isp.contract.steps import Input, Operand, Tiled, format_of
 _THIRD, _HALF, _SIXTH = 3**-0.5, 2**-0.5, 6**-0.5  # of an orthonormal opponent basis
 _HALF_SIZE = (Fraction(1, 2), Fraction(1, 2))
 _TINY = 1e-20
+# Contrast below this share of a window's noise is smooth; chosen on the training pictures.
+_SMOOTH, _SMOOTH_RAISE = 0.025, 4.0
 _REMEMBERED = 4  # values for each column, in `_with_rows_above`
 
 Memory = NDArray[np.float32]
@@ -123,6 +125,20 @@ def _energies(above: Memory, details: Planes, y: int, x: int) -> tuple[Lanes, La
     )
 
 
+def _luma_limits(coarse: Planes, y: int, x: int, level: Shrinking) -> tuple[Lanes, Lanes]:
+    """The energy that counts as noise, raised where the cleaned coarse picture is smooth.
+
+    Some windows of pure noise always pass a lower limit, and on a smooth area they show as specks.
+    """
+    row = y // 2 + 1
+    middle, contrast = load(coarse, 0, row, x + 1), splat(_TINY)
+    for down, across in ((-1, 1), (0, 0), (0, 2), (1, 1)):
+        step = load(coarse, 0, row + down, x + across) - middle
+        contrast += step * step
+    limit = level.luma * (1 + _SMOOTH_RAISE * minimum(_SMOOTH * level.luma / contrast, 1.0))
+    return interleave(limit, limit)
+
+
 @wide_kernel
 def _rebuild(
     out: Planes,
@@ -141,10 +157,11 @@ def _rebuild(
         for pair in range(0, out.shape[2], 2 * LANES):
             lumas, firsts = _doubled(coarse, 0, y, pair // 2), _doubled(coarse, 1, y, pair // 2)
             seconds = _doubled(coarse, 2, y, pair // 2)
+            limits = _luma_limits(coarse, y, pair // 2, level)
             for half in range(2):
                 x = pair + half * LANES
                 luma_energy, chroma_energy = _energies(above, details, y + 2, x)
-                kept = 1 - minimum(level.luma / luma_energy, 1.0) * level.luma_share
+                kept = 1 - minimum(limits[half] / luma_energy, 1.0) * level.luma_share
                 luma = lumas[half] + load(details, 0, y + 1, x + 1) * kept
                 kept = 1 - minimum(level.chroma / chroma_energy, 1.0) * level.chroma_share
                 first = firsts[half] + load(details, 1, y + 1, x + 1) * kept

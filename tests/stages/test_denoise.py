@@ -97,3 +97,12 @@ def test_sharpening_keeps_chroma():
     result = isp.Pipeline(["sharpen", {"encode": {"format": "source"}}]).process(frame)
     np.testing.assert_array_equal(result.planes[1], frame.planes[1])
     assert (result.planes[0] != frame.planes[0]).any()
+
+
+@pytest.mark.parametrize("stated", [None, (SLOPE, OFFSET)])
+def test_a_smooth_area_is_left_without_specks(stated):
+    mosaic = mosaic_of(with_noise(np.full((256, 256, 3), 0.03)), "RGGB")
+    frame = isp.Frame.from_array(mosaic, cfa="RGGB", noise=stated)
+    grey = through(["demosaic", "denoise"], frame).mean(axis=2)
+    darkest = np.median(grey) - np.percentile(grey, 0.05)
+    assert darkest < np.sqrt(SLOPE * 0.03 + OFFSET)
