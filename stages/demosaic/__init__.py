@@ -9,9 +9,11 @@ from typing import Annotated, Literal
 from isp.base.errors import FormatError
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Operand
+from isp.contract.steps import Step
 from isp.formats.cfa import Pattern
 from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.stages._shared.network import weights_file
 from isp.stages.demosaic._method import Method
 from isp.stages.demosaic._wavelets import DEFAULT_WAVELET, WAVELETS
 
@@ -37,12 +39,16 @@ def default_method(pattern: Pattern, quick: bool = False) -> str:
 @stage(role="geometry")
 def demosaic(
     source: Format,
+    metadata: Metadata,
     *,
     method: Annotated[
         str | None, Param("By default, the one that suits the pattern.", choices=method_names)
     ] = None,
     quick: Annotated[
         bool, Param("With no `method`: `malvar` for Bayer, and `generic` for other patterns.")
+    ] = False,
+    fallback: Annotated[
+        bool, Param("Where `method` does not suit the pattern or `weights`, use one that does.")
     ] = False,
     iterations: Annotated[
         int | None, Param("Rounds, for the methods that iterate.", min=0, max=12)
@@ -59,16 +65,27 @@ def demosaic(
     ] = "difference",
     weighted: Annotated[bool, Param("For `mlri`: trust the windows that fit best.")] = True,
     weights: Annotated[
-        Path | None, Param("For `learned`: a file from tools/train.py, for a pattern of your own.")
+        Path | None, Param("For `learned` or `joint`: a file from tools/train.py.")
     ] = None,
-) -> Operand:
+    strength: Annotated[
+        float, Param("For `joint`: the share of the grain to remove.", min=0, max=1)
+    ] = 1.0,
+    double: Annotated[
+        bool,
+        Param("For `joint` on Bayer: double the size here, in place of a later `reconstruct`."),
+    ] = False,
+) -> Step:
     """Give each pixel of a mosaic all its colours.
 
     A method ignores the options that it has no use for, and has its own default for the others.
     """
     if source.cfa is None:
         return source
-    name = method or ("learned" if weights else default_method(source.cfa, quick))
+    name = method
+    if weights and (fallback or not name):
+        name = "joint" if weights_file.is_joint(weights_file.read(weights)[1]) else "learned"
+    elif not name or (fallback and not find_method(name).takes(source.cfa)):
+        name = default_method(source.cfa, quick)
     chosen = find_method(name)
     brings_its_own = weights is not None and "weights" in chosen.options
     if not (brings_its_own or chosen.takes(source.cfa)):
@@ -81,6 +98,9 @@ def demosaic(
         "hue": hue,
         "weighted": weighted,
         "weights": weights,
+        "strength": strength,
+        "double": double,
+        "metadata": metadata,
     }
     options = {key: given[key] for key in chosen.options if given.get(key) is not None}
     return chosen.build(source, **options)

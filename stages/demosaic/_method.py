@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
 
-from isp.contract.steps import Operand, View, format_of
+from isp.contract.steps import Operand, Step, View, format_of
 from isp.formats.cfa import Pattern
 from isp.formats.format import Format
 
@@ -15,7 +15,7 @@ Build = Callable[..., Operand]
 
 @dataclass(frozen=True)
 class Method:
-    build: Build  # from a mosaic, and the method's own options, to a picture
+    build: Callable[..., Step]  # from a mosaic, and the method's own options, to a picture
     takes: Callable[[Pattern], bool]
 
     @property

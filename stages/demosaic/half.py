@@ -1,5 +1,7 @@
 """Half the width and height, from any pattern, at little cost: one pixel for each 2x2 block."""
 
+from typing import cast
+
 from isp.contract.steps import Operand, format_of
 from isp.stages.demosaic._method import any_pattern
 from isp.stages.demosaic._shrinking import binned, block_origin, shrunk
@@ -15,7 +17,8 @@ def reduced(mosaic: Operand, factor: int) -> Operand:
         return shrunk(mosaic, factor)
     blocks = binned(mosaic, factor)
     coarse = format_of(blocks).cfa
-    return (malvar if coarse and malvar.takes(coarse) else bilinear).build(blocks)
+    method = malvar if coarse and malvar.takes(coarse) else bilinear
+    return cast(Operand, method.build(blocks))
 
 
 @any_pattern

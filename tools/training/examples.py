@@ -1,5 +1,7 @@
 """From patches of finished pictures to what a sensor would deliver, and the right answers."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
@@ -8,9 +10,11 @@ from torch.nn import functional
 
 from isp.stages._shared.network.layout import Layout
 
-from .pictures import Picture
+from .model import Network
+from .pictures import MIN_SIDE, Picture
 
 Floats = NDArray[np.float32]
+BORDER = 2  # blocks left out of the loss, where the zero padding shows most
 SENSOR_SHARE = 0.4
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 # Each camera's weights on the fine pixels, along one axis, for one pixel of half the density.
@@ -20,8 +24,8 @@ CAMERAS = {
 }
 
 
-def varied(patch: Picture, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """The patch as planes in other colours, perhaps through a sensor; and the noise to add."""
+def recolored(patch: Picture, random: np.random.Generator) -> Floats:
+    """The patch as planes, in other colours."""
     planes = np.ascontiguousarray(patch.transpose(2, 0, 1), np.float32) / 255
     if random.random() < 0.3:
         planes = planes[random.permutation(3)]
@@ -30,28 +34,38 @@ def varied(patch: Picture, random: np.random.Generator) -> tuple[Floats, Floats]
     if random.random() < 0.5:
         grey = planes.mean(axis=0)
         planes = np.clip(grey + (planes - grey) * random.uniform(0.3, 1.6), 0, 1)
+    return planes
+
+
+def to_light(planes: Floats) -> Floats:
+    return np.where(planes < 0.04045, planes / 12.92, ((np.abs(planes) + 0.055) / 1.055) ** 2.4)
+
+
+def varied(patch: Picture, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """The patch as planes in other colours, perhaps through a sensor; and the noise to add."""
+    planes = recolored(patch, random)
     if random.random() < 0.3:
-        planes = _through_lens(planes, random)
+        planes = through_lens(planes, random, fringe=0.03)
     if random.random() < SENSOR_SHARE:
         return _through_sensor(planes, random)
     return planes, np.zeros_like(planes[0])
 
 
-def _through_lens(planes: Floats, random: np.random.Generator) -> Floats:
+def through_lens(planes: Floats, random: np.random.Generator, fringe: float) -> Floats:
     """Soften the planes and shift them, each a little differently."""
     planes, softness = planes.copy(), random.uniform(0.02, 0.2)
     for plane in planes:
         blur = softness * random.uniform(0.7, 1.3)
         for lines in (plane, plane.T):
             before, middle, after = lines[:-2], lines[1:-1], lines[2:]
-            shift = random.normal() * 0.03
+            shift = random.normal() * fringe
             middle += blur * (before + after - 2 * middle) + shift * (after - before)
     return planes
 
 
 def _through_sensor(planes: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
     """Linear light, overlapping filters, imperfect balance, clipping and noise; then the root."""
-    light = np.where(planes < 0.04045, planes / 12.92, ((np.abs(planes) + 0.055) / 1.055) ** 2.4)
+    light = to_light(planes)
     crosstalk = np.eye(3) + random.uniform(0, 0.3) * random.random((3, 3))
     balance = np.exp(random.normal(size=(3, 1)) * 0.15)
     mixing = (balance * crosstalk / crosstalk.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -68,8 +82,43 @@ def _through_sensor(planes: Floats, random: np.random.Generator) -> tuple[Floats
     return clean, random.standard_normal(clean[0].shape, np.float32) * strength
 
 
-class Mosaics:
+class _Examples(ABC):
+    """For the networks that keep what was measured."""
+
+    layout: Layout
+    estimated_share: float  # of the picture's values; the others count as right
+    varied = staticmethod(varied)
+
+    @abstractmethod
+    def side(self, blocks: int) -> int: ...
+
+    @abstractmethod
+    def __call__(self, planes: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]: ...
+
+    def losses(
+        self, network: Network, examples: list[tuple[Floats, Floats]], precision: torch.dtype
+    ) -> Tensor:
+        """Each patch's squared error."""
+        planes, noise = (torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True))
+        inputs, truth = self(planes, noise)
+        error = network(inputs, precision) - truth
+        return error[:, BORDER:-BORDER, BORDER:-BORDER].square().mean(dim=(1, 2, 3))
+
+    def scores(self, network: Network, pictures: list[Picture]) -> list[float]:
+        """Mean PSNR on a square of each picture."""
+        decibels = []
+        for picture in pictures:
+            side = self.side(min(*picture.shape[:2], 2 * MIN_SIDE) // max(self.layout.block, 2) - 8)
+            planes = picture[:side, :side].transpose(2, 0, 1).astype(np.float32) / 255
+            loss = self.losses(network, [(planes, np.zeros_like(planes[0]))], torch.float32)
+            decibels.append(-10 * (loss * self.estimated_share).log10().item())
+        return [float(np.mean(decibels))]
+
+
+class Mosaics(_Examples):
     """Examples for demosaicing."""
+
+    estimated_share = 2 / 3
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -91,8 +140,10 @@ class Mosaics:
         return ordered[:, 0] + noise, folded.flatten(3)
 
 
-class Reductions:
+class Reductions(_Examples):
     """Examples for enlargement: luma, and the same seen by a camera of half the resolution."""
+
+    estimated_share = 1.0
 
     def __init__(self, layout: Layout, camera: str) -> None:
         self.layout = layout

@@ -42,8 +42,8 @@ class Network(nn.Module):
         hue = (3 * means.abs() / (means.abs().sum(3, keepdim=True) + DARK) - 1).to(precision)
         features = self._gated(features, hue, 0)
         for weights in self.body.to(precision):
-            features = features + functional.relu(_convolve(features, weights))
-        correction = _convolve(self._gated(features, hue, 1), self.tail.to(precision))
+            features = features + functional.relu(convolve(features, weights))
+        correction = convolve(self._gated(features, hue, 1), self.tail.to(precision))
         linear = detail @ self.linear.to(precision)
         return means @ self.to_outputs + linear.float() + correction.float() / 4
 
@@ -53,7 +53,7 @@ class Network(nn.Module):
         return torch.addcmul(features, features, hue @ self.gates[index].to(hue.dtype))
 
 
-def _convolve(features: Tensor, weights: Tensor) -> Tensor:
+def convolve(features: Tensor, weights: Tensor) -> Tensor:
     """A 3x3 convolution with channels last, the order in which processors are fastest."""
     result = functional.conv2d(features.permute(0, 3, 1, 2), weights.permute(0, 3, 1, 2), padding=1)
     return result.permute(0, 2, 3, 1)

@@ -11,7 +11,7 @@ REFRESH_STEPS = 50
 class Soap:
     """Optimises one parameter, seen as a stack of matrices of the given shape."""
 
-    def __init__(self, parameter: Tensor, shape: tuple[int, int, int]) -> None:
+    def __init__(self, parameter: Tensor, shape: tuple[int, ...]) -> None:
         self.parameter, self.shape, self.steps = parameter, shape, 0
         count, rows, columns = shape
         self.momentum = torch.zeros(shape)

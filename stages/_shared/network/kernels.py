@@ -3,40 +3,77 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.kernels import Planes, kernel
+from isp.compiler.kernels import Planes, in_place, kernel
 from isp.compiler.vector import WIDE, load_wide, maximum, store
 
-from .convolution import RUN, add_products, no_sums
+from .convolution import RUN, Six, add_products, no_sums
 
 MEANS = 3  # a block's estimates begin with the local mean of each colour
 DARK = 1e-4  # keeps the hue of black defined
 
+Runs = NDArray[np.int64]  # a window, as rows of plane, row, first column and length
+
+
+def _weighted(
+    source: Planes, y: int, x: int, step: int, last: int, weights: Planes, runs: Runs, which: int
+) -> Six:
+    """Sums over six windows, `step` apart from (y, x) on. Those after `last` repeat it."""
+    sums, tap = no_sums(), 0
+    for run in range(len(runs)):
+        row = source[runs[run, 0], y + runs[run, 1], x + runs[run, 2] :]
+        for across in range(runs[run, 3]):
+            values = (
+                row[np.uint64(across)],
+                row[np.uint64(across + min(1, last) * step)],
+                row[np.uint64(across + min(2, last) * step)],
+                row[np.uint64(across + min(3, last) * step)],
+                row[np.uint64(across + min(4, last) * step)],
+                row[np.uint64(across + min(5, last) * step)],
+            )
+            sums = add_products(sums, load_wide(weights, which, tap + across, 0), values)
+        tap += runs[run, 3]
+    return sums
+
 
 @kernel
-def fold(out: Planes, source: Planes, weights: Planes, block: int) -> None:
-    """The first layer: weighted sums over the window of pixels around each block."""
-    window, blocks = weights.shape[1], out.shape[2] // WIDE
+def project(out: Planes, source: Planes, weights: Planes, runs: Runs, down: int, step: int) -> None:
+    """Weighted sums over a window for each block. Windows are `down` rows and `step` apart."""
+    blocks = out.shape[2] // WIDE
     for y in range(out.shape[1]):
-        for first in range(0, blocks, RUN):
-            # A short last run repeats its last block.
-            last = min(RUN, blocks - first) - 1
-            for group in range(out.shape[0]):
-                sums = no_sums()
-                for down in range(window):
-                    row = source[0, y * block + down, first * block :]
-                    for across in range(window):
-                        values = (
-                            row[across],
-                            row[np.uint64(across + min(1, last) * block)],
-                            row[np.uint64(across + min(2, last) * block)],
-                            row[np.uint64(across + min(3, last) * block)],
-                            row[np.uint64(across + min(4, last) * block)],
-                            row[np.uint64(across + min(5, last) * block)],
-                        )
-                        taps = load_wide(weights, group, down, across, 0)
-                        sums = add_products(sums, taps, values)
+        for group in range(out.shape[0]):
+            for first in range(0, blocks, RUN):
+                last = min(RUN, blocks - first) - 1
+                sums = _weighted(source, y * down, first * step, step, last, weights, runs, group)
                 for index in range(RUN):
                     store(out, group, y, (first + min(index, last)) * WIDE, sums[index])
+
+
+@in_place
+@kernel
+def project_onto(
+    out: Planes,
+    base: Planes,
+    source: Planes,
+    weights: Planes,
+    runs: Runs,
+    down: int,
+    step: int,
+    spread: int,
+) -> None:
+    """Add such sums to `base`. A window serves `spread` squared blocks, each by its own weights."""
+    groups, windows = out.shape[0], out.shape[2] // (WIDE * spread)
+    for y in range(out.shape[1]):
+        top = y // spread * down
+        for part in range(spread * groups):
+            phase, group = divmod(part, groups)
+            which = y % spread * spread * groups + part
+            for first in range(0, windows, RUN):
+                last = min(RUN, windows - first) - 1
+                sums = _weighted(source, top, first * step, step, last, weights, runs, which)
+                for index in range(RUN):
+                    if index <= last:
+                        x = ((first + index) * spread + phase) * WIDE
+                        store(out, group, y, x, load_wide(base, group, y, x) + sums[index])
 
 
 @kernel
@@ -55,7 +92,7 @@ def gate(out: Planes, features: Planes, means: Planes, gains: Planes, floor: flo
                 store(out, group, y, x, maximum(load_wide(features, group, y, x), floor) * gain)
 
 
-def _scatter(
+def scatter(
     out: Planes, channel: int, y: int, left: int, pitch: int, values: Planes, step: int
 ) -> None:
     """Put every `step`th value on every `pitch`th pixel of a row, from `left` on."""
@@ -72,12 +109,12 @@ def unfold_colors(
     side = sites.shape[0]
     for y in range(out.shape[1]):
         for x in range(side):
-            _scatter(out, sites[y % side, x, 0], y, x, side, mosaic[0, y, x:], side)
+            scatter(out, sites[y % side, x, 0], y, x, side, mosaic[0, y, x:], side)
             for missing in range(2):
                 index = MEANS + 2 * (y % block * block + x % block) + missing
                 values = estimates[index // WIDE, y // block, x // block * WIDE + index % WIDE :]
                 channel = sites[y % side, x, 1 + missing]
-                _scatter(out, channel, y, x, side, values, side // block * WIDE)
+                scatter(out, channel, y, x, side, values, side // block * WIDE)
 
 
 @kernel
@@ -85,4 +122,4 @@ def unfold_pixels(out: Planes, estimates: Planes) -> None:
     """Lay each block's four estimates out as 2x2 pixels."""
     for y in range(out.shape[1]):
         for x in range(2):
-            _scatter(out, 0, y, x, 2, estimates[0, y // 2, MEANS + y % 2 * 2 + x :], WIDE)
+            scatter(out, 0, y, x, 2, estimates[0, y // 2, MEANS + y % 2 * 2 + x :], WIDE)

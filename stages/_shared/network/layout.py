@@ -15,6 +15,7 @@ from isp.base.errors import UsageError
 from isp.formats.cfa import Pattern
 
 MAX_BLOCK = 8
+SURROUNDINGS = 51  # the values that `surroundings` gives a coarser scale
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,14 @@ class Layout:
             return np.zeros(4, np.int64)
         return self.site_colors()[: self.block, : self.block, 1:].ravel()
 
+    def block_colors(self) -> NDArray[np.int64]:
+        """(2, 2, 3): the true colour behind each local one, in four neighbouring blocks."""
+        sites = self.site_colors()
+        if 2 * self.block % len(sites):
+            raise UsageError(f"a joint network needs a pattern that repeats in {2 * self.block}")
+        corners = np.arange(2) * self.block % len(sites)
+        return sites[np.ix_(corners, corners)][..., sites[0, 0].argsort()]
+
     def site_colors(self) -> NDArray[np.int64]:
         """(rows, columns, 3) over whole periods and blocks: the measured, then missing, colours."""
         assert self.pattern is not None
@@ -88,3 +97,19 @@ class Layout:
 
 def _is_renaming(first: Pattern, second: Pattern) -> bool:
     return len(set(zip("".join(first.rows), "".join(second.rows), strict=True))) == 3
+
+
+def surroundings(colors: NDArray[np.int64]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """Two matrices that take the means and deviations of 4x4 blocks to the scale above.
+
+    The first gives the 48 means less each colour's overall one, and three deviations. The second
+    gives the means and deviations of the middle four blocks, whose `block_colors` are `colors`.
+    """
+    members = np.eye(3)[np.pad(colors, ((1, 1), (1, 1), (0, 0)), "wrap")]
+    middle = members * np.pad(np.full((2, 2), 0.25), 1)[..., None, None]
+    members = members.reshape(48, 3)
+    inputs = np.zeros((4, 4, 6, SURROUNDINGS), np.float32)
+    pooled = np.zeros((4, 4, 6, 6), np.float32)
+    inputs[:, :, :3, :48] = (np.eye(48) - members @ members.T / 16).reshape(4, 4, 3, 48)
+    inputs[:, :, 3:, 48:] = pooled[:, :, :3, :3] = pooled[:, :, 3:, 3:] = middle
+    return inputs.reshape(96, -1), pooled.reshape(96, 6)

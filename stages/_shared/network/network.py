@@ -1,25 +1,25 @@
 """A trained network, as a chain of tiled steps."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from isp.base.file_stamp import Stamp, file_stamp
-from isp.compiler.kernels import Planes, widest_lanes
+from isp.compiler.kernels import Planes
 from isp.compiler.vector import WIDE
-from isp.contract.steps import Input, Operand, Tiled, View, format_of
+from isp.contract.steps import Operand, Tiled, View, format_of
 from isp.formats.format import Format
 
 from . import weights_file
-from .convolution import SQUARE, arranged, convolve, transformed
-from .kernels import MEANS, fold, gate
+from .convolution import arranged, transformed
+from .kernels import MEANS, gate
+from .layers import Projection, convolved, moved
 from .layout import Layout
 
 SHIPPED = Path(__file__).with_name("weights")
-_TAIL_GAIN = 0.25
+TAIL_GAIN = 0.25
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Network:
     """Weights in the order in which the kernels read them."""
 
     layout: Layout
-    head: Planes
+    head: Projection
     gates: tuple[Planes, ...]
     body: tuple[Planes, ...]
     tail: Planes
@@ -43,40 +43,18 @@ class Network:
         # that much earlier. So all layers' squares line up, and none is computed in vain.
         reach = len(self.body) + 1
         early = View(plane.data(), source, offset=(-reach * block, -reach * block))
-        head = Tiled(
-            features_format.data(len(self.head)),
-            fold,
-            inputs=(Input(early, halo=self.layout.margin, scale=(block, Fraction(block, WIDE))),),
-            args=(self.head, block),
-            align=(1, WIDE),
-        )
+        head = self.head.of_pixels(early, block, self.layout.margin)
         linear = View(estimates_format, head, first_channel=groups)
         features = _gated(View(features_format, head), linear, self.gates[0], floor=0.0)
         for weights in self.body:
-            features = _convolved(features, _moved(features, 1), weights, floor=0.0)
-        features = _gated(features, _moved(linear, reach - 1), self.gates[1], floor=-np.inf)
-        return _convolved(features, _moved(linear, reach), self.tail, floor=-np.inf)
-
-
-def _moved(source: Operand, blocks: int) -> View:
-    return View(format_of(source), source, offset=(blocks, blocks * WIDE))
+            features = convolved(features, moved(features, 1), weights, floor=0.0)
+        features = _gated(features, moved(linear, reach - 1), self.gates[1], floor=-np.inf)
+        return convolved(features, moved(linear, reach), self.tail, floor=-np.inf)
 
 
 def _gated(features: Operand, means: Operand, gains: Planes, floor: float) -> Tiled:
     return Tiled(
         format_of(features), gate, inputs=(features, means), args=(gains, floor), align=(1, WIDE)
-    )
-
-
-def _convolved(features: Operand, skip: Operand, weights: Planes, floor: float) -> Tiled:
-    inputs = Input(_moved(features, 1), halo=(1, WIDE)), skip
-    return Tiled(
-        format_of(skip),
-        convolve,
-        inputs=inputs,
-        args=(weights, floor, widest_lanes() == WIDE),
-        align=(SQUARE, SQUARE * WIDE),
-        effort=weights.size / (SQUARE**2 * WIDE) / 4,  # four products take as long as a copy
     )
 
 
@@ -87,7 +65,7 @@ def load(path: Path) -> Network:
 
 @lru_cache(maxsize=8)
 def _load(path: Path, stamp: Stamp) -> Network:
-    layout, layers = weights_file.read(path)
+    layout, layers = weights_file.read(path, joint=False)
     averages = layout.averages().astype(np.float64)
     taps, colors = averages.shape
     # Training took each colour's local mean off the pixels; here that is part of the weights.
@@ -96,10 +74,10 @@ def _load(path: Path, stamp: Stamp) -> Network:
     means = np.pad(averages, ((0, 0), (0, MEANS - colors)))
     head = np.hstack([detail @ layers["head"], means, linear])
     gates = np.pad(layers["gates"], ((0, 0), (0, MEANS - colors), (0, 0)))
-    tail = np.pad(layers["tail"] * _TAIL_GAIN, ((MEANS, 0), (0, 0), (0, 0), (0, 0)))
+    tail = np.pad(layers["tail"] * TAIL_GAIN, ((MEANS, 0), (0, 0), (0, 0), (0, 0)))
     return Network(
         layout,
-        arranged(head.reshape(layout.window, layout.window, -1)),
+        Projection.of(head.reshape(1, layout.window, layout.window, -1)),
         tuple(map(arranged, gates)),
         tuple(map(transformed, layers["body"])),
         transformed(tail),

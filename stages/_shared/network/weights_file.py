@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from isp.base.errors import IspError, PipelineError
 from isp.formats.cfa import Pattern
 
-from .layout import Layout
+from .layout import SURROUNDINGS, Layout
 
-VERSION = 1
 LAYERS = ("head", "linear", "gates", "body", "tail")
+JOINT_LAYERS = (*LAYERS, "trust", "down", "middle", "deeper", "coarse", "rise", "up")
+VERSIONS = {"1": LAYERS, "2": JOINT_LAYERS}
+COARSE_CHANNELS = 48
 ENLARGE = "enlarge"
 CHANNELS = (16, 32, 48, 64)
 MAX_DEPTH = 12
@@ -25,22 +27,35 @@ MAX_BYTES = 4 << 20
 Layers = Mapping[str, NDArray[Any]]
 
 
+def is_joint(layers: Layers) -> bool:
+    return "coarse" in layers
+
+
+def scale_of(layout: Layout, layers: Layers) -> int:
+    """How many times a joint network enlarges."""
+    return 2 if layers["tail"].shape[:1] == (12 * layout.block**2,) else 1
+
+
 def serialize(layout: Layout, layers: Layers, recipe: str) -> bytes:
     """A file's contents. `recipe` is a note of how the layers were trained."""
     task = str(layout.pattern or ENLARGE)
-    halves: dict[str, Any] = {name: layers[name].astype("<f2") for name in LAYERS}
+    version = 2 if is_joint(layers) else 1
+    halves: dict[str, Any] = {name: layers[name].astype("<f2") for name in VERSIONS[str(version)]}
     file = BytesIO()
     np.savez(
-        file, version=VERSION, task=task, recipe=recipe, sha256=_digest(task, halves), **halves
+        file, version=version, task=task, recipe=recipe, sha256=_digest(task, halves), **halves
     )
     return file.getvalue()
 
 
-def read(path: Path) -> tuple[Layout, Layers]:
+def read(path: Path, joint: bool | None = None) -> tuple[Layout, Layers]:
     """A file's layout and its layers in float64, or a PipelineError that says what is wrong."""
     try:
         with path.open("rb") as file:
-            return _checked(_arrays(file.read(MAX_BYTES + 1)))
+            layout, layers = _checked(_arrays(file.read(MAX_BYTES + 1)))
+        if joint is not None and joint != is_joint(layers):
+            raise PipelineError(f"they are for the method {'learned' if joint else 'joint'}")
+        return layout, layers
     except OSError as error:
         raise PipelineError(f"weights {path}: {error.strerror}") from error
     except (IspError, ValueError) as error:
@@ -62,24 +77,28 @@ def _arrays(contents: bytes) -> Layers:
 
 
 def _checked(arrays: Layers) -> tuple[Layout, Layers]:
-    if "version" in arrays and str(arrays["version"]) != str(VERSION):
-        version = str(arrays["version"])[:20]
-        raise PipelineError(f"the file has version {version}, and this isp reads {VERSION}")
-    for name in ("version", "task", "sha256", *LAYERS):
+    version = str(arrays.get("version", 1))[:20]
+    if version not in VERSIONS:
+        raise PipelineError(f"the file has version {version}, and this isp reads 1 and 2")
+    for name in ("version", "task", "sha256", *VERSIONS[version]):
         if name not in arrays:
             raise PipelineError(f"the file has no {name!r}; make one with tools/train.py")
     task = str(arrays["task"])
-    if str(arrays["sha256"]) != _digest(task, arrays):
+    layers = {name: arrays[name] for name in VERSIONS[version]}
+    if str(arrays["sha256"]) != _digest(task, layers):
         raise PipelineError("the file is damaged: its checksum does not match")
     layout = Layout.of(None if task == ENLARGE else Pattern.parse(task))
     depth, channels = (*arrays["body"].shape, 0, 0)[:2]
     if channels not in CHANNELS or not 1 <= depth <= MAX_DEPTH:
         raise PipelineError(f"a network has 1 to {MAX_DEPTH} inner layers of {CHANNELS} channels")
-    for name, shape in _shapes(layout, depth, channels).items():
+    shapes = _shapes(layout, depth, channels)
+    if is_joint(layers):
+        shapes = _joint_shapes(layout, depth, channels, scale_of(layout, layers))
+    for name, shape in shapes.items():
         layer = arrays[name]
         if layer.shape != shape or layer.dtype != "<f2" or not np.isfinite(layer).all():
             raise PipelineError(f"{name!r} must hold finite half floats in the shape {shape}")
-    return layout, {name: arrays[name].astype(np.float64) for name in LAYERS}
+    return layout, {name: layer.astype(np.float64) for name, layer in layers.items()}
 
 
 def _shapes(layout: Layout, depth: int, channels: int) -> dict[str, tuple[int, ...]]:
@@ -94,8 +113,31 @@ def _shapes(layout: Layout, depth: int, channels: int) -> dict[str, tuple[int, .
     }
 
 
+def _joint_shapes(
+    layout: Layout, depth: int, channels: int, scale: int
+) -> dict[str, tuple[int, ...]]:
+    if layout.pattern is None:
+        raise PipelineError("a joint network needs a pattern")
+    taps, outputs, wide = layout.window**2, 3 * (scale * layout.block) ** 2, COARSE_CHANNELS
+    layout.block_colors()  # for its error
+    return {
+        "head": (taps + 6, channels),
+        "linear": (taps, outputs),
+        "gates": (2, 4, channels),
+        "body": (depth, channels, 3, 3, channels),
+        "tail": (outputs, 3, 3, channels),
+        "trust": (4, outputs),
+        "down": (4 * channels + SURROUNDINGS, wide),
+        "middle": (3, wide, 3, 3, wide),
+        "deeper": (4 * wide + SURROUNDINGS, wide),
+        "coarse": (2, wide, 3, 3, wide),
+        "rise": (wide, 4 * wide),
+        "up": (wide, 4 * channels),
+    }
+
+
 def _digest(task: str, layers: Layers) -> str:
     digest = hashlib.sha256(task.encode())
-    for name in LAYERS:
-        digest.update(repr(layers[name].shape).encode() + layers[name].tobytes())
+    for layer in layers.values():
+        digest.update(repr(layer.shape).encode() + layer.tobytes())
     return digest.hexdigest()

@@ -72,7 +72,7 @@ def test_noise_around_black_stays_small(method):
         assert np.abs(run(method, (noise(36, 48) - 0.5) / 50, cfa)).max() < 0.1, cfa
 
 
-@every_method
+@pytest.mark.parametrize("method", sorted(set(method_names()) - {"joint"}))
 def test_samples_are_kept(method):
     for cfa in patterns_of(method):
         mosaic = noise(24, 36) * 1.2 - 0.1

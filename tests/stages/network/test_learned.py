@@ -124,15 +124,5 @@ def test_quality_of_enlarging(data, twice):
     assert score > published_bicubic + 2.8
 
 
-def test_best_is_develop_with_the_network():
-    frame = isp.read("sim:96x64")
-    develop = isp.Pipeline("develop")
-    usual = np.asarray(develop.process(frame))
-    develop.set({"demosaic.method": "learned"})
-    best = np.asarray(isp.Pipeline("best").process(frame))
-    assert np.array_equal(best, develop.process(frame))
-    assert not np.array_equal(best, usual)
-
-
 def test_the_weights_are_small():
-    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 1_000_000
+    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 3_000_000

@@ -87,7 +87,8 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path):
     [
         ({"gates": np.zeros((2, 3, 32), np.float16)}, "checksum"),
         ({"task": "GRBG"}, "checksum"),
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
+        ({"version": 2}, "no .trust."),
         ({"tail": None}, "no 'tail'"),
     ],
 )

@@ -1,0 +1,132 @@
+"""One network that takes out noise and demosaics, and may double the size. See docs/learned.md."""
+
+from pathlib import Path
+
+import numpy as np
+
+from isp.base.errors import FormatError
+from isp.base.region import Region
+from isp.compiler.kernels import Planes, in_place, kernel
+from isp.compiler.vector import LANES, copysign, load, select, sqrt, store
+from isp.contract.steps import Amend, Operand, Tiled, View, format_of
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.stages._shared.network import joint as networks
+from isp.stages._shared.network.joint_kernels import Sensor
+from isp.stages._shared.network.layout import Layout
+from isp.stages._shared.network.noise_levels import BELOW_BLACK, toe_for
+from isp.stages._shared.noise import NOISE_LEFT, Profile, measure_noise
+from isp.stages._shared.sites import site_table
+from isp.stages._shared.transfer import encoded, linear
+from isp.stages.demosaic._method import Method, colors_of
+from isp.stages.demosaic._trained import origin_in, shipped
+
+_CLIPPING_ROWS = 96
+
+
+@in_place
+@kernel
+def _root(out: Planes, mosaic: Planes, sensor: Sensor) -> None:
+    """As `companding`, but with a toe that suits the noise."""
+    period, toe = len(sensor.zeros), sensor.toe
+    for y in range(out.shape[1]):
+        phase = 0
+        for x in range(0, out.shape[2], LANES):
+            light = load(mosaic, 0, y, x)
+            light = select(light == 0, load(sensor.zeros, y % period, phase), light)
+            store(out, 0, y, x, copysign(sqrt(abs(light) + toe * toe) - toe, light))
+            phase = (phase + LANES) % period
+
+
+@in_place
+@kernel
+def _square(out: Planes, picture: Planes, sensor: Sensor) -> None:
+    """Undo `_root`."""
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                value = load(picture, channel, y, x)
+                store(out, channel, y, x, value * (abs(value) + 2 * sensor.toe))
+
+
+@in_place
+@kernel
+def _add_grain(out: Planes, picture: Planes, samples: Planes, sites: Planes, share: float) -> None:
+    """Give back a share of what each sample lost, to all colours alike."""
+    period = len(sites)
+    for y in range(out.shape[1]):
+        phase = 0
+        for x in range(0, out.shape[2], LANES):
+            red, green, blue = (
+                load(picture, 0, y, x),
+                load(picture, 1, y, x),
+                load(picture, 2, y, x),
+            )
+            site = load(sites, y % period, phase)
+            own = select(site == 0, red, select(site == 1, green, blue))
+            kept = (load(samples, 0, y, x) - own) * share
+            store(out, 0, y, x, red + kept)
+            store(out, 1, y, x, green + kept)
+            store(out, 2, y, x, blue + kept)
+            phase = (phase + LANES) % period
+
+
+def _sensor(layout: Layout, noise: Profile, clipped: bool) -> Sensor:
+    assert layout.pattern is not None
+    profile = np.maximum(np.resize(np.array(noise, np.float32), (3, 2)), 0)
+    slopes, offsets = profile.T
+    zeros = -BELOW_BLACK * np.sqrt(offsets) if clipped else np.zeros(3)
+    sites = layout.site_colors()[..., 0]
+    return Sensor(
+        toe_for(slopes, offsets), site_table(zeros[sites]), profile[layout.block_colors()]
+    )
+
+
+def _doubled(format: Format) -> Format:
+    crop = format.crop and Region(*(2 * length for length in format.crop))
+    return format.replace(width=2 * format.width, height=2 * format.height, crop=crop)
+
+
+def _build(
+    mosaic: Operand,
+    metadata: Metadata,
+    weights: Path | None = None,
+    strength: float = 1.0,
+    double: bool = False,
+) -> Amend:
+    format, light = format_of(mosaic), linear(mosaic)
+    assert format.cfa is not None
+    path = weights or (double and shipped(format.cfa, "double_")) or shipped(format.cfa, "joint_")
+    if path is None:
+        raise FormatError(f"joint needs `weights` for {format.cfa}; tools/train.py makes them")
+    network = networks.load(path)
+    layout, (top, left) = network.layout, origin_in(format.cfa, network.layout, path)
+    scale = network.scale
+
+    stated = None if format.rendered else metadata.noise_profile
+    # Even with a profile, only the samples can tell whether they were clipped at black.
+    measure = measure_noise(light, rows=_CLIPPING_ROWS) if stated else measure_noise(light)
+    sensor = measure.then(lambda found: _sensor(layout, stated or found.profile, found.clipped))
+    sites = layout.site_colors()[..., 0]
+    aligned = View(format.data(), light, offset=(top, left))
+    samples = Tiled(format.data(), _root, inputs=(aligned,), args=(sensor,), align=sites.shape)
+    picture = network.picture(samples, sensor)
+    grain = 1 - strength if scale == 1 else 0.0
+    if grain:
+        arguments = site_table(sites), grain
+        picture = Tiled(
+            picture.format, _add_grain, inputs=(picture, samples), args=arguments, align=sites.shape
+        )
+    result = colors_of(light) if scale == 1 else _doubled(colors_of(light))
+    squared = Tiled(picture.format, _square, inputs=(picture,), args=(sensor,))
+    cleaned = encoded(View(result, squared, offset=(-top * scale, -left * scale)), format.transfer)
+
+    def left_of(profile: Profile) -> Profile:
+        return tuple((slope * grain**2, offset * grain**2) for slope, offset in profile)
+
+    noise_left = measure.then(lambda found: left_of(stated or found.profile))
+    facts = {NOISE_LEFT: noise_left} if scale == 1 else {NOISE_LEFT: noise_left, "enlarged": scale}
+    return Amend(cleaned, {"noise_profile": stated and left_of(stated), "extra": facts})
+
+
+joint = Method(_build, lambda pattern: shipped(pattern, "joint_") is not None)
