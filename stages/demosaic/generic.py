@@ -1,7 +1,6 @@
 """For any pattern: `lukac`, with green taken along edges, and weights that know of distance.
 
-A. Horé and D. Ziou, "An edge-sensing generic demosaicing algorithm with application to image
-resampling", IEEE Transactions on Image Processing 20(11), 2011; chapter 4 of Horé's thesis.
+Horé and Ziou 2011, which is chapter 4 of Horé's thesis (docs/references.md).
 
 The paper follows any smooth line that has two greens, which in several patterns does worse than
 the plain mean. Here the greens must lie close, and the picture must be rough in another direction.
