@@ -22,10 +22,13 @@ _RAWTHERAPEE = ("RCD", "AMaZE", "IGV", "LMMSE")
 _WHITE = 65535
 _DRIFT = 1 / 255  # if the measured samples move further, more than a demosaic has run
 
-# RawTherapee's neutral values serve for all that this leaves out.
+# RawTherapee's neutral values serve for all that this leaves out. Mode 0 keeps it from
+# balancing the mosaic by its own estimate, which costs its methods up to a decibel here.
 _PROFILE = """[RAW Bayer]
 Method={method}
 Border=0
+[RAW Preprocess WB]
+Mode=0
 [Color Management]
 InputProfile=(camera)
 OutputProfile=RTv4_sRGB
