@@ -11,6 +11,12 @@ from isp.base.errors import OutputError
 TEMPORARY_PREFIX = ".isp-partial-"
 
 
+def refuse_read_only(path: str | os.PathLike[str]) -> None:
+    """A rename would replace such a file all the same, and so would anything that root does."""
+    if os.path.isfile(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise OutputError(f"{path}: cannot write: it is read-only; choose another name")
+
+
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give an empty hidden file beside `path`, with its suffix, which replaces it on success.
@@ -25,6 +31,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         if os.path.exists(path) and not os.path.isfile(path):
             yield Path(path)  # a device or a named pipe must not be replaced
             return
+        refuse_read_only(path)
         target = Path(os.path.realpath(path))  # a link keeps pointing at the file
         if not target.parent.exists():
             target.parent.mkdir(parents=True, exist_ok=True)

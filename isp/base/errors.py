@@ -1,7 +1,15 @@
 """The errors that a user can cause, and help in wording them."""
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
+
+# How the loader, threads and C++ libraries say it.
+_NO_MEMORY = re.compile(
+    "failed to map segment|cannot map zero-fill|cannot allocate memory|can't start new thread"
+    "|bad_alloc|insufficient memory|paging file is too small",
+    re.IGNORECASE,
+)
 
 
 class IspError(Exception):
@@ -46,3 +54,21 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
         return f"{problem}; there are none"
     names = list(by_folded.values())
     return f"{problem}; choose from {', '.join(names[:30])}{', ...' * (len(names) > 30)}"
+
+
+def some_of(names: Sequence[str], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if names[most:] else shown
+
+
+def lack_of_memory(error: BaseException | None) -> str | None:
+    """A message, if that is what lies behind an error, whatever a library made of it."""
+    for _ in range(8):  # a chain may be a loop
+        if error is None:
+            break
+        foreign = not isinstance(error, IspError)
+        if isinstance(error, MemoryError) or (foreign and _NO_MEMORY.search(str(error))):
+            return "out of memory; free some, raise the limit, or lower --jobs and --threads"
+        error = error.__cause__ or error.__context__
+    return None

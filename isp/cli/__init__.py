@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import click
 
 import isp
-from isp.base.errors import IspError, IspWarning, UsageError, unknown
+from isp.base.errors import InputError, IspError, IspWarning, UsageError, lack_of_memory, unknown
 
 _COMMANDS = {
     "run": "Develop raws, convert clips or record a camera.",
@@ -98,6 +98,8 @@ def _run(arguments: list[str], debug: bool) -> int:
     except Exception as error:
         if debug:
             raise
+        if not isinstance(error, InputError) and (message := lack_of_memory(error)):
+            return _fail(message, 1)
         if isinstance(error, IspError):
             return _fail(str(error), 2 if isinstance(error, UsageError) else 1)
         if isinstance(error, OSError):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from isp.base.errors import IspError, PipelineError, unknown
-from isp.config.registry import BUILT_IN_PREFIX, find_stage
+from isp.config.registry import BUILT_IN_PREFIX, find_stage, stage_names
 from isp.config.yaml_tree import flow
 from isp.contract.declaration import PLUGINS, Stage
 from isp.contract.parameters import Param, Parameter
@@ -84,6 +84,13 @@ class Description:
         for node in (self.by_id.get(id), *self.nodes):
             if node is not None and node.id.casefold() == id.casefold():
                 return node
+        if others := [node.id for node in self.nodes if node.stage.name == id.casefold()]:
+            raise PipelineError(f"no node has the id {id!r}; that stage is {' and '.join(others)}")
+        if (stage := id.casefold()) in stage_names():
+            raise PipelineError(
+                f"this pipeline has no {stage}; to add it, write a pipeline file that `extends` "
+                f"this one and says `stages: [{stage}]`"
+            )
         raise PipelineError(unknown("node", id, self.by_id))
 
     def input_id(self, name: str) -> str:

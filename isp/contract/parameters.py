@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
@@ -13,6 +14,7 @@ import msgspec
 from isp.base.errors import PipelineError, unknown
 
 REQUIRED: Any = object()
+_NUMBER = re.compile(r" ?[-+]?(\d{1,20}\.?|\.\d)\d{0,20}([eE][-+]?\d{1,3})? ?")
 _WORDS = {
     bool: "true or false",
     int: "a whole number",
@@ -114,8 +116,13 @@ class Parameter:
     def _refusal(self, value: Any) -> str:
         if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value):
             return f"{self.name}: write {value} with a decimal point, as {value.replace(',', '.')}"
+        takes_numbers = bool({int, float} & set(self.alternatives))
+        if isinstance(value, str) and takes_numbers and _NUMBER.fullmatch(value):
+            return f"{self.name}: {value!r} is text; write the number without quotes"
         if isinstance(value, str) and self.choices:
-            return unknown(self.name, value, map(str, self.choices))
+            named = [str(choice) for choice in self.choices]
+            if not takes_numbers or get_close_matches(value[:80].lower(), named):
+                return unknown(self.name, value, named)
         return f"{self.name} must be {self.expected}, not {repr(value)[:60]}"
 
 

@@ -68,3 +68,15 @@ def test_the_schema_takes_the_presets_and_refuses_a_mistake():
         jsonschema.validate(parse_yaml(file.read_text(), "preset"), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"stages": [{"blend": {"amount": 2}}]}, schema)
+
+
+def test_too_little_memory_to_load_the_compiler_is_named(tmp_path):
+    script = (
+        "import resource, sys, numpy, isp.cli\n"
+        "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (used + (60 << 20),) * 2)\n"
+        "isp.cli.main(['run', 'sim:64x48', '-o', sys.argv[1]])"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "a.jpg"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.startswith("isp: out of memory; ")
