@@ -16,7 +16,10 @@ from isp.stages.tone._apply import exposed, toned
 from isp.stages.tone._curve import GREY, curve_for
 from isp.stages.tone._match import matched_curve, preview_levels
 from isp.stages.tone._metering import measure_exposure, measure_match
-from isp.stages.tone._profile import with_gain_table, with_look_table, with_own_curve
+from isp.stages.tone._profile import with_gain_table, with_look
+
+# A look table that comes with no curve is made for Adobe's, which is this much steeper than ours.
+_TABLE_STOPS, _TABLE_SHADOWS = 0.3, -0.4
 
 
 @stage
@@ -44,17 +47,19 @@ def tone(
 ) -> Step:
     """Set the exposure, and shape tones with a curve that keeps hue."""
     look = "none" if source.rendered else look
+    has_profile = (
+        profile and look != "none" and source.model == "rgb" and source.primaries in SPACES
+    )
+    rendering = (metadata.rendering if has_profile else None) or Rendering()
+    stops = 0.0 if exposure == "auto" else exposure + metadata.baseline_exposure
+    if look == "standard" and rendering.look_table and not rendering.curve:
+        stops, shadows = stops + _TABLE_STOPS, max(shadows + _TABLE_SHADOWS, -1)
     curve = curve_for(look != "none", contrast, shadows, highlights)
     is_straight = not (curve.has_look or curve.has_controls or saturation)
-    stops = 0.0 if exposure == "auto" else exposure + metadata.baseline_exposure
     if is_straight and exposure != "auto" and stops == 0:
         return source
     source.require(model=("rgb", "grey", "yuv", "mosaic"))
     light = as_light(source)
-    has_profile = (
-        profile and curve.has_look and source.model == "rgb" and source.primaries in SPACES
-    )
-    rendering = (metadata.rendering if has_profile else None) or Rendering()
     if rendering.gain_table and source.moved:
         _warn(metadata, "its ProfileGainTableMap is skipped; put tone before crop and orient")
     elif rendering.gain_table:
@@ -75,10 +80,8 @@ def tone(
             )
     if is_straight:
         return Amend(like(source, exposed(light, gain)), {"baseline_exposure": 0.0})
-    if rendering.curve and shape is curve:  # and not one that is fitted to the camera's
-        light = with_own_curve(light, rendering, gain, curve, saturation)
-    elif rendering.look_table:
-        light = toned(with_look_table(light, rendering, gain), 1.0, shape, saturation, True)
+    if rendering.curve or rendering.look_table:
+        light = with_look(light, rendering, gain, shape, saturation)
     else:
         light = toned(light, gain, shape, saturation, curve.has_look)
     picture = like(source, light)

@@ -63,7 +63,7 @@ def exposed(source: Operand, gain: float | Derived) -> Tiled:
     return Tiled(format_of(source), _expose, inputs=(source,), args=(gain,))
 
 
-def _through(source: Operand, gain: float | Derived, curve: Curve | Derived, fit: bool) -> Operand:
+def through(source: Operand, gain: float | Derived, curve: Curve | Derived, fit: bool) -> Operand:
     """`fit` brings every colour inside the gamut."""
     format = format_of(source)
     arguments = gain, curve, *((0.0, 1.0) if fit else (-_HUGE, _HUGE))
@@ -78,24 +78,28 @@ def _conversion(source: str, target: str) -> NDArray[np.float64]:
     return conversion(source, target)
 
 
+def vivid(saturation: float) -> NDArray[np.float64]:
+    """The matrix that changes saturation, on sRGB's primaries."""
+    return np.asarray(np.eye(3) * (1 + saturation) - np.array(LUMINANCE) * saturation)
+
+
 def toned(
     source: Operand, gain: float | Derived, curve: Curve | Derived, saturation: float, fit: bool
 ) -> Operand:
     """Linear grey, RGB or a mosaic, after the gain, the saturation and the curve."""
     format = format_of(source)
     if format.channels == 1:
-        return _through(source, gain, curve, fit)
+        return through(source, gain, curve, fit)
     format.require(channels=3)
     space = format.primaries if format.primaries in SPACES else "srgb"
     if saturation or space != "srgb":
-        vivid = np.eye(3) * (1 + saturation) - np.array(LUMINANCE) * saturation
-        source = mixed(source, vivid @ _conversion(space, "srgb"), format)
+        source = mixed(source, vivid(saturation) @ _conversion(space, "srgb"), format)
     if space == "srgb":
-        return _through(source, gain, curve, fit)
-    wide = mixed(_through(source, gain, curve, False), _conversion("srgb", space), format)
+        return through(source, gain, curve, fit)
+    wide = mixed(through(source, gain, curve, False), _conversion("srgb", space), format)
     return within_gamut(wide) if fit else wide
 
 
 def within_gamut(source: Operand) -> Operand:
     """Each colour brought between 0 and 1, with its hue kept."""
-    return _through(source, 1.0, curve_for(False), True)
+    return through(source, 1.0, curve_for(False), True)

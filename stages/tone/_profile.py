@@ -28,7 +28,7 @@ from isp.formats.metadata import GainTable, Rendering, as_rows
 from isp.stages._shared.hue_table import hue_mapped
 from isp.stages._shared.math import clamp, power
 from isp.stages._shared.mixing import mixed
-from isp.stages.tone._apply import exposed, toned, within_gamut
+from isp.stages.tone._apply import exposed, through, vivid, within_gamut
 from isp.stages.tone._curve import Curve
 
 Values = NDArray[np.float32]
@@ -137,31 +137,31 @@ def _curve_table(curve: bytes) -> Values:
     return curve_values(curve, np.linspace(0, 1, _CURVE_STEPS + 1) ** 2).astype(np.float32)
 
 
-def _in_space(light: Operand, space: str) -> Operand:
+def _in_space(light: Operand, space: str, saturation: float = 0.0) -> Operand:
     format = format_of(light)
-    if format.primaries == space:
-        return light
-    return mixed(light, conversion(format.primaries, space), format.replace(primaries=space))
+    matrix = conversion("srgb", space) @ vivid(saturation) @ conversion(format.primaries, "srgb")
+    return mixed(light, matrix, format.replace(primaries=space))
 
 
-def with_look_table(light: Operand, rendering: Rendering, gain: float | Derived) -> Operand:
-    """After the exposure, as the table expects; for a curve of our own to follow."""
-    assert rendering.look_table is not None
-    wide = hue_mapped(exposed(_in_space(light, "prophoto"), gain), rendering.look_table)
-    return _in_space(wide, format_of(light).primaries)
-
-
-def with_own_curve(
-    light: Operand, rendering: Rendering, gain: float | Derived, controls: Curve, saturation: float
+def with_look(
+    light: Operand,
+    rendering: Rendering,
+    gain: float | Derived,
+    curve: Curve | Derived,
+    saturation: float,
 ) -> Operand:
-    """The profile's curve takes the place of the standard look, after the user's controls."""
-    if controls.has_controls or saturation:
-        picture = toned(light, gain, controls._replace(has_look=False), saturation, False)
-    else:
-        picture = exposed(light, gain)
-    wide = _in_space(picture, "prophoto")
+    """The exposure, the profile's table of colours, and its curve or else ours.
+
+    They are made for ProPhoto's primaries. A curve that is fitted to the camera's is kept.
+    """
+    wide = exposed(_in_space(light, "prophoto", saturation), gain)
     if rendering.look_table:
         wide = hue_mapped(wide, rendering.look_table)
-    table = _curve_table(rendering.curve)
-    wide = Tiled(format_of(wide), _follow_curve, inputs=(wide,), args=(table,))
+    if rendering.curve and isinstance(curve, Curve):
+        if curve.has_controls:
+            wide = through(wide, 1.0, curve._replace(has_look=False), False)
+        table = _curve_table(rendering.curve)
+        wide = Tiled(format_of(wide), _follow_curve, inputs=(wide,), args=(table,))
+    else:
+        wide = through(wide, 1.0, curve, True)
     return within_gamut(_in_space(wide, format_of(light).primaries))

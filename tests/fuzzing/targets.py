@@ -4,6 +4,7 @@ Whatever the bytes, a target returns or raises `IspError`. `tools/fuzz.py` drive
 """
 
 import contextlib
+import struct
 import warnings
 from pathlib import Path
 
@@ -12,11 +13,20 @@ import numpy as np
 import isp
 from isp.color.cube import read_cube
 from isp.formats.pixels import names
+from isp.io.stills.exif.containers import container_notes
 from isp.profiles.camera_profile import read_profile
-from tests.io import dng_files
+from tests.io import containers, dng_files, heif_files
 
 _TESTS = Path(__file__).parent.parent
 _MOSAIC = (np.arange(24 * 32, dtype=np.uint16) * 5).reshape(24, 32)
+_PROFILE = {
+    "ProfileHueSatMapDims": (2, 2, 1),
+    "ProfileHueSatMapData1": [5, 1.1, 1] * 4,
+    "ProfileLookTableDims": (1, 2, 2),
+    "ProfileLookTableData": [0, 1.1, 0.9] * 4,
+    "ProfileToneCurve": (0, 0, 0.3, 0.5, 1, 1),
+    "ProfileGainTableMap": dng_files.gain_table(np.ones((2, 1, 2), "<f4"), (0, 1, 0, 0, 0)),
+}
 _NAMES = sorted(names())
 
 
@@ -52,7 +62,8 @@ def _dng(path):
     """The tags and opcodes, and the stages that take them as arguments."""
     frame = isp.read(path)
     if frame.format.width * frame.format.height < 10_000:
-        stages = ["lens_shading", {"demosaic": {"method": "bilinear"}}, "warp", "crop"]
+        stages = ["lens_shading", {"demosaic": {"method": "bilinear"}}, "warp", "color"]
+        stages += [{"tone": {"look": "standard"}}, "crop"]
         isp.Pipeline(stages, threads=1)._check_bounds().process(frame)
 
 
@@ -65,6 +76,35 @@ def _dng_samples(path):
     yield path.read_bytes()
     isp.write(path, isp.read("sim:32x24,cfa=xtrans,scene=flat"))
     yield path.read_bytes()
+    bad = dng_files.opcode_list(
+        (4, struct.pack(">2I", 5, 0)), (5, struct.pack(">5I", 0, 1, 0, 3, 4))
+    )
+    curve = dng_files.opcode_list((8, struct.pack(">9I2d", 0, 0, 24, 32, 0, 1, 1, 1, 1, 0, 1)))
+    tags = {"OpcodeList1": bad, "OpcodeList2": curve, "RowInterleaveFactor": 2, **_PROFILE}
+    for pixels, compression in ((_MOSAIC, "jpegxl"), (_MOSAIC.astype("f2"), "zlib")):
+        options = {"compression": compression, "predictor": compression == "zlib", "tile": (16, 16)}
+        dng_files.dng(path, pixels[:16], options=options, **tags)
+        yield dng_files.overwrite(
+            path, Compression=8 if compression == "zlib" else 52546
+        ).read_bytes()
+
+
+def _notes(path):
+    with path.open("rb") as file:
+        container_notes(file)
+
+
+def _notes_samples(path):
+    return [make() for make in (containers.cr3, containers.raf, containers.cr2, containers.iiq)]
+
+
+def _picture_samples(path):
+    if path.suffix == ".heic":
+        return [heif_files.heic([np.zeros((64, 64, 3), np.uint8)] * 2, (60, 100))]
+    import imagecodecs
+
+    pixels = np.dstack([_MOSAIC[:4, :6]] * 4)
+    return [imagecodecs.jpegxl_encode(pixels, bitspersample=12, usecontainer=box) for box in (0, 1)]
 
 
 def _cube_samples(path):
@@ -100,6 +140,9 @@ TARGETS = {
     "y4m": (_clip, _clip_samples),
     "ser": (_clip, _clip_samples),
     "dng": (_dng, _dng_samples),
+    "notes": (_notes, _notes_samples),
+    "heic": (isp.read, _picture_samples),
+    "jxl": (isp.read, _picture_samples),
     "cube": (read_cube, _cube_samples),
     "packed": (_buffer, _buffer_samples),
     "toml": (read_profile, _profile_samples),

@@ -66,4 +66,19 @@ def orf():
     return b"IIRO" + _tiff()[4:]
 
 
+def cr2(tag=0x4018, values=(20, 0, 0, 1, 0)):
+    """With one list of 32-bit numbers in Canon's note: by default, highlight tone priority."""
+    entry = struct.Struct("<HHII")
+    main = b"\2\0" + entry.pack(271, 2, 6, 38) + entry.pack(34665, 4, 1, 44) + bytes(4)
+    shot = b"\1\0" + entry.pack(37500, 7, 18, 62) + bytes(4)
+    note = b"\1\0" + entry.pack(tag, 4, len(values), 80) + bytes(4)
+    numbers = struct.pack(f"<{len(values)}i", *values)
+    return b"II*\0\x08\0\0\0" + main + b"Canon\0" + shot + note + numbers
+
+
+def iiq():
+    entries = struct.pack("<12I", 0x21D, 4, 4, 1024, 0x222, 4, 4, 9, 0x223, 2, 8, 72)
+    return b"IIIICwaR" + struct.pack("<4I", 16, 0, 3, 0) + entries + bytes(8)
+
+
 CONTAINERS = {"cr3": cr3, "raf": raf, "mrw": mrw, "orf": orf}

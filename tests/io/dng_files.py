@@ -8,7 +8,8 @@ import tifffile
 XYZ_TO_SRGB = np.array(
     [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]]
 )
-# name: number, and TIFF type (1 byte, 2 text, 3 short, 4 long, 5 and 10 ratios, 7 bytes, 12 double)
+# name: number, and TIFF type (1 byte, 2 text, 3 short, 4 long, 5 and 10 ratios, 7 bytes, 11 float,
+# 12 double)
 TAGS = {
     "Make": (271, 2),
     "Model": (272, 2),
@@ -49,6 +50,17 @@ TAGS = {
     "OpcodeList2": (51009, 7),
     "OpcodeList3": (51022, 7),
     "NoiseProfile": (51041, 12),
+    "DefaultUserCrop": (51125, 5),
+    "ProfileHueSatMapDims": (50937, 4),
+    "ProfileHueSatMapData1": (50938, 11),
+    "ProfileHueSatMapData2": (50939, 11),
+    "ProfileToneCurve": (50940, 11),
+    "ProfileLookTableDims": (50981, 4),
+    "ProfileLookTableData": (50982, 11),
+    "ProfileLookTableEncoding": (51108, 4),
+    "ProfileGainTableMap": (52525, 7),
+    "ProfileGainTableMap2": (52544, 7),
+    "RGBTables": (52543, 7),
 }
 USUAL = {
     "Make": "Test",
@@ -89,6 +101,40 @@ def dng(path, pixels, *, linear=False, options=None, **tags):
     with tifffile.TiffFile(path, mode="r+") as file:  # it will not write one-channel linear raw
         file.pages.first.tags["PhotometricInterpretation"].overwrite(34892 if linear else 32803)
     return path
+
+
+def overwrite(path, **tags):
+    with tifffile.TiffFile(path, mode="r+") as file:
+        for name, value in tags.items():
+            file.pages.first.tags[name].overwrite(value)
+    return path
+
+
+def recoded(path, pixels, encode, *, rows=None, tile=None, tags=None, **changes):
+    """A DNG whose strips or tiles are `encode(part)`, with `changes` to the tags that say so."""
+    options = {"tile": tile} if tile else {"rowsperstrip": rows or len(pixels)}
+    options |= {"compression": "zlib", "predictor": "Predictor" in changes}  # to have the tags
+    dng(path, pixels, options=options, **tags or {})
+    down, across = tile or (rows or len(pixels), pixels.shape[1])
+    if tile:
+        spare = (0, -len(pixels) % down), (0, -pixels.shape[1] % across), (0, 0)
+        pixels = np.pad(pixels, spare[: pixels.ndim])
+    offsets, counts = [], []
+    with path.open("ab") as file:
+        for top in range(0, len(pixels), down):
+            for left in range(0, pixels.shape[1], across):
+                offsets.append(file.tell())
+                part = pixels[top : top + down, left : left + across]
+                counts.append(file.write(encode(np.ascontiguousarray(part))))
+    kind = "Tile" if tile else "Strip"
+    return overwrite(path, **{f"{kind}Offsets": offsets, f"{kind}ByteCounts": counts}, **changes)
+
+
+def gain_table(gains, weights, origin=(0, 0), spacing=(1, 1), more=b""):
+    """A ProfileGainTableMap, or with `more` of a header, a ProfileGainTableMap2."""
+    rows, columns, levels = gains.shape
+    head = struct.pack("<2I4dI5f", rows, columns, *spacing, *origin, levels, *weights)
+    return head + more + gains.tobytes()
 
 
 def opcode_list(*opcodes):

@@ -46,6 +46,12 @@ def test_libraw_develops_an_orange_patch_of_linear_rgb(tmp_path):
         assert raw.postprocess(**LINEAR)[20, 20] / 65535 == pytest.approx(orange, abs=2e-3)
 
 
+def test_floats_keep_their_range(tmp_path):
+    pixels = np.geomspace(1e-6, 64, 40 * 50, dtype=np.float32).reshape(40, 50)
+    write_dng(tmp_path / "a.dng", isp.Frame.from_array(pixels, transfer="linear", white=4))
+    assert np.array_equal(tifffile.imread(tmp_path / "a.dng"), pixels / 4)
+
+
 def test_monochrome(tmp_path):
     frame = isp.Frame.from_array(samples(40, 50), transfer="linear", white=4095)
     write_dng(tmp_path / "a.dng", frame)

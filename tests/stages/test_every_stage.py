@@ -13,12 +13,15 @@ from tests.stages.test_lens_corrections import EXIF
 
 RANDOM = np.random.default_rng(0)
 MOSAIC = isp.Frame.from_array(RANDOM.random((48, 64), np.float32), cfa="RGGB", white=4095)
+SPLIT = np.tile([[0.3, 0.309], [0.3, 0.3]], (24, 32)) + RANDOM.normal(0, 0.001, (48, 64))
+UNEVEN = isp.Frame.from_array(SPLIT, cfa="RGGB")
 COLORS = isp.Frame.from_array(RANDOM.random((37, 53, 3), np.float32), transfer="linear")
 
 # With their defaults, or on a frame that says nothing of itself, these have nothing to do.
 AT_WORK = [
     ("crop", {"left": 1, "top": 1}, ()),
     ("dark_frame", {"file": "dark.npz"}, (MOSAIC,)),
+    ("even_greens", {}, (UNEVEN,)),
     ("flat_field", {"file": "flat.npz"}, (MOSAIC,)),
     ("lens", {}, (COLORS.replace(exif=EXIF),)),
     ("lens_shading", {"corners": 1}, ()),

@@ -6,6 +6,7 @@ from scipy import ndimage
 import isp
 from isp.base.errors import IspWarning, PipelineError
 from isp.formats.metadata import Warp
+from isp.io.stills.exif.containers import container_record
 from isp.testing import check_stage
 from tests.io.dng_files import dng, gain_map_opcode, opcode_list, vignette_opcode, warp_opcode
 
@@ -175,6 +176,8 @@ def test_what_the_file_corrects_is_not_corrected_again():
         ({"Model": "Pinhole 1"}, "does not know the camera"),
         ({"LensModel": ""}, "names no lens"),
         ({"LensModel": "Bottle Glass 13mm"}, "unknown lens"),
+        ({"LensModel": "50mm"}, "one of several lenses"),
+        ({"LensModel": "50.0 mm f/1.8"}, "one of several lenses"),
         ({"FocalLength": None}, "no focal length"),
     ],
 )
@@ -182,6 +185,18 @@ def test_a_shot_without_a_profile_is_passed_on_with_a_warning(changes, cause):
     frame = with_metadata(waves(ROWS, COLUMNS), exif=EXIF | changes)
     with pytest.warns(IspWarning, match=cause):
         assert np.array_equal(run("lens", frame), frame.planes[0])
+
+
+def test_a_lens_that_only_the_makers_note_names_and_a_camera_without_its_maker(data):
+    with (data / "headers/nikon_d70.nef").open("rb") as file:
+        exif = container_record(file)
+    frame = with_metadata(waves(ROWS, COLUMNS), exif=exif)
+    named = {"model": "Nikon AF-S DX Zoom-Nikkor 18-70mm f/3.5-4.5G IF-ED", "camera": "Nikon D70"}
+    assert np.array_equal(run("lens", frame), run("lens", frame, **named))
+    assert not np.array_equal(run("lens", frame), frame.planes[0])
+    run("lens", frame, camera="Nikon D750", model="Nikon AF Nikkor 50mm f/1.8D")
+    with pytest.raises(PipelineError, match="does not know the camera"):
+        run("lens", frame, camera="Nikon D7")
 
 
 def test_a_lens_that_the_user_misnames_is_an_error():

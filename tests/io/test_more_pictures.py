@@ -1,0 +1,95 @@
+"""The types that are only read, and what any picture holds in vain."""
+
+import io
+import struct
+
+import imagecodecs
+import numpy as np
+import pytest
+from PIL import Image, PngImagePlugin
+
+import isp
+from tests.io.containers import pillow_exif
+from tests.io.heif_files import heic
+
+pytestmark = pytest.mark.filterwarnings("error::isp.IspWarning")
+
+DEEP = np.random.default_rng(0).integers(0, 4096, (37, 53, 3), dtype=np.uint16)
+NOISE = (DEEP >> 4).astype(np.uint8)
+
+
+def saved(format, **options):
+    Image.fromarray(NOISE).save(file := io.BytesIO(), format, **options)
+    return file.getvalue()
+
+
+def png_with(name, *numbers):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add(name, struct.pack(f">{len(numbers)}I", *numbers))
+    return saved("PNG", pnginfo=chunks)
+
+
+def test_bmp():
+    assert np.array_equal(isp.read(saved("BMP")), NOISE)
+
+
+@pytest.mark.parametrize("container", [False, True])
+@pytest.mark.parametrize(
+    ("pixels", "options", "expected"),
+    [
+        (NOISE, {}, ("srgb", "srgb", None)),
+        (NOISE[:32, :48, 0].copy(), {}, ("srgb", "srgb", None)),
+        (
+            DEEP,
+            {"bitspersample": 12, "primaries": 11, "transfer": 1},
+            ("display_p3", "bt709", 4095),
+        ),
+        (np.float32(DEEP / 999), {"transfer": 8}, ("srgb", "linear", None)),
+    ],
+)
+def test_jpeg_xl_has_its_depth_and_colour_space(pixels, options, expected, container):
+    coded = imagecodecs.jpegxl_encode(pixels, lossless=True, usecontainer=container, **options)
+    frame = isp.read(coded)
+    assert np.array_equal(frame, pixels)
+    assert (frame.format.primaries, frame.format.transfer, frame.metadata.white) == expected
+
+
+def test_a_heic_of_tiles_is_joined_cropped_and_turned():
+    colors = np.array([[(200, 40, 30), (20, 180, 60)], [(30, 60, 220), (128, 128, 128)]], np.uint8)
+    tiles = [np.full((64, 64, 3), color) for color in colors.reshape(4, 3)]
+    frame = isp.read(heic(tiles, (100, 120), turns=1, primaries=12, exif=pillow_exif().tobytes()))
+    expected = np.rot90(colors.repeat(64, 0).repeat(64, 1)[:100, :120])
+    assert np.abs(np.asarray(frame, int) - expected).max() <= 3
+    assert (frame.format.primaries, frame.metadata.exif["Model"]) == ("display_p3", "M5")
+
+
+def test_a_pngs_chromaticities_name_its_space():
+    wide = png_with(b"cHRM", 31270, 32900, 68000, 32000, 26500, 69000, 15000, 6000)
+    assert isp.read(wide).format.primaries == "display_p3"
+
+
+MORE = {"save_all": True, "append_images": [Image.fromarray(255 - NOISE)]}
+
+
+@pytest.mark.parametrize(
+    ("make", "skipped"),
+    [
+        (lambda: saved("TIFF", **MORE), "all pictures in it but the first"),
+        (lambda: saved("PNG", **MORE), "all pictures in it but the first"),
+        (lambda: saved("WEBP", **MORE), "all pictures in it but the first"),
+        (lambda: png_with(b"gAMA", 55555), "its gamma of 0.556"),
+        (lambda: imagecodecs.avif_encode(DEEP, bitspersample=12, speed=10), "bits beyond eight"),
+        (lambda: imagecodecs.jpegxl_encode(DEEP, primaries=9, transfer=16), "its colour space"),
+        (lambda: imagecodecs.jpegxl_encode(np.dstack([NOISE, NOISE[..., 0]])), "its transparency"),
+    ],
+)
+def test_what_is_not_applied_is_named_once(make, skipped):
+    with pytest.warns(isp.IspWarning, match=f"skipped .*{skipped}") as caught:
+        isp.read(make())
+    assert len(caught) == 1
+
+
+def test_a_deep_picture_to_avif_is_warned_of():
+    deep = isp.Pipeline([{"encode": {"format": "rgb10"}}]).process(isp.Frame.from_array(NOISE))
+    with pytest.warns(isp.IspWarning, match="8 bits, and not as rgb10"):
+        isp.write(io.BytesIO(), deep, ext="avif")
