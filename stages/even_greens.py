@@ -22,7 +22,8 @@ _DARKEST, _BRIGHTEST = 0.004, 0.95
 _FLAT = 0.25  # of the level: samples that differ by more are detail
 _FEWEST = 8  # samples in a cell
 _SURE = 6.0  # standard errors; a weaker sign of imbalance is the scene's own
-_LEAST, _MOST = 0.002, 0.1  # of the level: the imbalance worth mending, and the most that is
+_LEAST, _MOST = 0.005, 0.1  # of the level: the imbalance worth mending, and the most that is
+_FINEST = 0.0002  # no cell is trusted further
 _NONE = (0.0,) * 6
 
 
@@ -61,7 +62,7 @@ def _fitted(totals: NDArray[Any], previous: Statistic | None) -> Statistic:
     terms = np.column_stack([np.ones_like(x), y, x, y * y, y * x, x * x])
     ratios = excesses[used] / levels[used]
     scatter = np.maximum(squares - excesses**2 / np.maximum(counts, 1), 0)[used]
-    errors = np.sqrt(scatter) / levels[used] + _LEAST / 10
+    errors = np.sqrt(scatter) / levels[used] + _FINEST
     # The fewest terms that explain the cells: each further group has to earn its place.
     best, misfit = np.zeros(6), np.sum((ratios / errors) ** 2)
     for count in (1, 3, 6):

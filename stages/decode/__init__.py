@@ -15,7 +15,9 @@ from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.chroma import held
 from isp.stages._shared.sites import repeat_of, site_table
-from isp.stages.decode._unpacking import FARTHEST, element_reader, packed_reader
+from isp.stages.decode._unpacking import element_reader, packed_reader
+
+_HOT = 1000.0
 
 
 @stage(role="sensor")
@@ -93,8 +95,8 @@ def _channels(
     places = tuple(plane.order.index(channel) for channel in wanted)
     stride = len(plane.order) // plane.order.count(wanted[0])
     levels = site_table(black), site_table(1 / np.asarray(length))
-    # In a mosaic, NaN is made a hot pixel, which `bad_pixels` mends. Anywhere else it is black.
-    missing = FARTHEST if source.cfa else 0.0
+    # In a mosaic NaN becomes a hot pixel, which `bad_pixels` mends; anywhere else, black or white.
+    missing = (_HOT, _HOT) if source.cfa else (0.0, 1.0)
     return Tiled(
         format,
         element_reader(storage.dtype, places, stride, storage.shift, repeat_of(levels[0])),

@@ -14,16 +14,14 @@ from isp.compiler.vector import (
     from_bits,
     from_tuple,
     load,
-    maximum,
-    minimum,
     select,
+    splat,
     store,
     to_floats,
     to_integers,
 )
 from isp.formats.pixels import BitField, Packing
 
-FARTHEST = 1e9  # from black, for a float. Infinity would spread through every filter, as NaN.
 _NO_BITS = BitField(0, 0, 0)
 _Numbers = tuple[int, ...]
 
@@ -46,7 +44,8 @@ def _cut(words: Integers, fields: Fields, late_bits: int) -> Integers:
 def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat: int) -> Kernel:
     """Reads whole elements: one channel from each of `places`, which recur every `stride`.
 
-    `repeat` is that of the tables of levels. As a constant, it keeps the loop short.
+    `repeat` is that of the tables of levels. As a constant, it keeps the loop short. A float that is
+    not finite would spread through every filter: `missing` replaces it, the second for infinity.
     """
     element = np.dtype(dtype)
     size, is_float, count = element.itemsize, element.kind == "f", len(places)
@@ -70,7 +69,7 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat
         width: int,
         black: NDArray[np.float32],
         scale: NDArray[np.float32],
-        missing: float,
+        missing: tuple[float, float],
     ) -> None:
         end = min(out.shape[2], width - place.left)
         for y in range(min(out.shape[1], plane.shape[0] - place.top)):
@@ -85,8 +84,8 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat
                         level -= load(black, channel, row, phase)
                         level *= load(scale, channel, row, phase)
                         if is_float:
-                            finite = minimum(maximum(level, -FARTHEST), FARTHEST)
-                            level = select(level == level, finite, missing)
+                            stand_in = select(level > 0.0, splat(missing[1]), missing[0])
+                            level = select(abs(level) < np.inf, level, stand_in)
                         store(out, channel, y, x, level)
 
     return unpack_elements

@@ -9,7 +9,6 @@ import rawpy
 from PIL import Image
 
 import isp
-from isp.io import read_preview
 
 pytestmark = pytest.mark.filterwarnings("error::isp.IspWarning")
 
@@ -85,10 +84,10 @@ def test_the_preview_is_the_largest_embedded_picture(data):
     path = data / "raw/canon_s40_colorchecker.crw"
     with rawpy.imread(str(path)) as raw:
         expected = np.asarray(Image.open(io.BytesIO(raw.extract_thumb().data)))
-    preview = read_preview(path)
+    preview = isp.read_preview(path)
     assert np.array_equal(preview, expected) and preview.format.rendered
     assert preview.metadata.exif["Model"] == "Canon PowerShot S40"
-    turned = read_preview((data / "raw_unsupported/sony_a7c_jxl_bayer.dng").read_bytes()).format
+    turned = isp.read_preview((data / "raw_unsupported/sony_a7c_jxl_bayer.dng").read_bytes()).format
     assert (turned.width, turned.height, turned.orientation) == (3000, 2000, 8)
     with pytest.raises(isp.IspError, match="no embedded picture"):
-        read_preview(data / "raw/rpi_imx296_picamera2.dng")
+        isp.read_preview(data / "raw/rpi_imx296_picamera2.dng")

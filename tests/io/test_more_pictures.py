@@ -1,7 +1,9 @@
 """The types that are only read, and what any picture holds in vain."""
 
 import io
+import shutil
 import struct
+import subprocess
 
 import imagecodecs
 import numpy as np
@@ -35,23 +37,45 @@ def test_bmp():
 
 @pytest.mark.parametrize("container", [False, True])
 @pytest.mark.parametrize(
-    ("pixels", "options", "expected"),
+    ("pixels", "bits", "white"),
     [
-        (NOISE, {}, ("srgb", "srgb", None)),
-        (NOISE[:32, :48, 0].copy(), {}, ("srgb", "srgb", None)),
-        (
-            DEEP,
-            {"bitspersample": 12, "primaries": 11, "transfer": 1},
-            ("display_p3", "bt709", 4095),
-        ),
-        (np.float32(DEEP / 999), {"transfer": 8}, ("srgb", "linear", None)),
+        (NOISE, None, None),
+        (NOISE[:32, :48, 0].copy(), None, None),
+        (DEEP, 12, 4095),
+        (np.float32(DEEP / 999), None, None),
     ],
 )
-def test_jpeg_xl_has_its_depth_and_colour_space(pixels, options, expected, container):
-    coded = imagecodecs.jpegxl_encode(pixels, lossless=True, usecontainer=container, **options)
-    frame = isp.read(coded)
-    assert np.array_equal(frame, pixels)
-    assert (frame.format.primaries, frame.format.transfer, frame.metadata.white) == expected
+def test_jpeg_xl_has_its_depth(pixels, bits, white, container):
+    options = {"lossless": True, "usecontainer": container, "bitspersample": bits}
+    frame = isp.read(imagecodecs.jpegxl_encode(pixels, **options))
+    assert np.array_equal(frame, pixels) and frame.metadata.white == white
+    assert frame.format.transfer == ("srgb" if pixels.itemsize == 1 else "linear")
+
+
+def by_ffmpeg(primaries, transfer):
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")
+    tags = f"setparams=color_primaries={primaries}:color_trc={transfer}"
+    command = [
+        "ffmpeg",
+        "-v",
+        "0",
+        "-i",
+        "-",
+        "-vf",
+        tags,
+        "-c:v",
+        "libjxl",
+        "-f",
+        "image2pipe",
+        "-",
+    ]
+    return subprocess.run(command, input=saved("PNG"), capture_output=True, check=True).stdout
+
+
+def test_jpeg_xl_has_its_colour_space():
+    format = isp.read(by_ffmpeg("smpte432", "bt709")).format
+    assert (format.primaries, format.transfer) == ("display_p3", "bt709")
 
 
 def test_a_heic_of_tiles_is_joined_cropped_and_turned():
@@ -79,7 +103,7 @@ MORE = {"save_all": True, "append_images": [Image.fromarray(255 - NOISE)]}
         (lambda: saved("WEBP", **MORE), "all pictures in it but the first"),
         (lambda: png_with(b"gAMA", 55555), "its gamma of 0.556"),
         (lambda: imagecodecs.avif_encode(DEEP, bitspersample=12, speed=10), "bits beyond eight"),
-        (lambda: imagecodecs.jpegxl_encode(DEEP, primaries=9, transfer=16), "its colour space"),
+        (lambda: by_ffmpeg("bt2020", "smpte2084"), "its colour space"),
         (lambda: imagecodecs.jpegxl_encode(np.dstack([NOISE, NOISE[..., 0]])), "its transparency"),
     ],
 )

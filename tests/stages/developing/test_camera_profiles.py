@@ -12,7 +12,6 @@ from skimage.color import hsv2rgb, rgb2hsv, rgb2lab
 import isp
 from isp.color.spaces import conversion
 from isp.color.transfer import TRANSFERS
-from isp.io import read_preview
 from isp.testing import check_stage
 from tests.io.dng_files import XYZ_TO_SRGB, dng, gain_table
 
@@ -147,4 +146,4 @@ def test_a_dng_from_adobes_converter_has_the_colour_of_its_preview(data):
 
     path = data / "raw_unsupported/sony_a7c_jxl_bayer.dng"
     ours = isp.Pipeline("develop").process(isp.read(path))
-    assert 0.8 < chroma(ours) / chroma(read_preview(path)) < 1.1
+    assert 0.8 < chroma(ours) / chroma(isp.read_preview(path)) < 1.1
