@@ -1,6 +1,6 @@
 """Fuzz one of our parsers with atheris (pip install atheris), or run random graphs.
 
-    python tools/fuzz.py {yaml,y4m,ser,dng,cube,packed,toml,graphs} [--seconds 600]
+    python tools/fuzz.py TARGET [--seconds 600]
 
 An input that fails is saved in the current folder, as crash-* or timeout-*.
 """
@@ -62,7 +62,20 @@ def fuzz_parser(name: str, seconds: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument(
-        "target", choices=["yaml", "y4m", "ser", "dng", "cube", "packed", "toml", "graphs"]
+        "target",
+        choices=[
+            "yaml",
+            "y4m",
+            "ser",
+            "dng",
+            "cube",
+            "packed",
+            "toml",
+            "notes",
+            "heic",
+            "jxl",
+            "graphs",
+        ],
     )
     parser.add_argument("--seconds", type=int, default=600)
     options = parser.parse_args()
