@@ -44,8 +44,8 @@ def _cut(words: Integers, fields: Fields, late_bits: int) -> Integers:
 def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat: int) -> Kernel:
     """Reads whole elements: one channel from each of `places`, which recur every `stride`.
 
-    `repeat` is that of the tables of levels. As a constant, it keeps the loop short. A float that is
-    not finite would spread through every filter: `missing` replaces it, the second for infinity.
+    `repeat` is that of the tables of levels. As a constant, it keeps the loop short. A float that
+    is not finite would spread through every filter: `missing` replaces it, the second for infinity.
     """
     element = np.dtype(dtype)
     size, is_float, count = element.itemsize, element.kind == "f", len(places)
