@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from isp.color.spaces import SPACES, conversion
 from isp.compiler.kernels import Planes, in_place, wide_kernel
-from isp.compiler.vector import LANES, load, maximum, minimum, select, store
+from isp.compiler.vector import LANES, Lanes, any_lane, load, maximum, minimum, select, store
 from isp.contract.steps import Derived, Operand, Tiled, View, channels, format_of
+from isp.stages._shared.companding import compand, expand
 from isp.stages._shared.mixing import mixed
-from isp.stages.tone._curve import Curve, curve_for, curved
+from isp.stages.tone._curve import Curve, color_left, curve_for, curved, lifted
 
 LUMINANCE = tuple(SPACES["srgb"].to_xyz[1].tolist())
 _TINY = 1e-12
@@ -30,6 +31,15 @@ def _expose(out: Planes, source: Planes, gain: float) -> None:
         for y in range(out.shape[1]):
             for x in range(0, out.shape[2], LANES):
                 store(out, channel, y, x, load(source, channel, y, x) * gain)
+
+
+def _burn(out: Planes, y: int, x: int, high: Lanes, left: Lanes) -> None:
+    """Fade toward white under a root. In linear light, blue would pass through violet."""
+    white = compand(high)
+    for channel in range(3):
+        value = load(out, channel, y, x)
+        faded = expand(white + (compand(value) - white) * left)
+        store(out, channel, y, x, select(left < 1.0, faded, value))
 
 
 @in_place
@@ -48,8 +58,13 @@ def _tone(
         for x in range(0, out.shape[2], LANES):
             color = load(reds, 0, y, x), load(greens, 0, y, x), load(blues, 0, y, x)
             high = maximum(maximum(maximum(color[0], color[1]), color[2]), _TINY)
+            if floor == 0 and any_lane(color[1] < 0.0):
+                # White added to a blue beyond the gamut makes it look violet; green does not.
+                lack = minimum(color[1], 0.0) * maximum(color[2], 0.0) / high
+                color = color[0], color[1] - lack, color[2]
             low = minimum(minimum(color[0], color[1]), color[2])
-            new_high = minimum(curved(minimum(high * gain, _BRIGHTEST), curve), ceiling)
+            light = minimum(high * gain, _BRIGHTEST)
+            new_high = minimum(curved(light, curve), ceiling)
             inside = minimum(curved(minimum(low * gain, _BRIGHTEST), curve), ceiling)
             # A colour outside the gamut keeps its proportions, as far as the floor allows.
             outside = maximum(low * (new_high / high), floor)
@@ -57,6 +72,9 @@ def _tone(
             stretch = (new_high - new_low) / maximum(high - low, _TINY)
             for channel in range(3):
                 store(out, channel, y, x, new_low + (color[channel] - low) * stretch)
+            if curve.has_look and any_lane(light > 1.0):
+                # Lowered highlights get their colour back.
+                _burn(out, y, x, new_high, color_left(minimum(light, lifted(light, curve))))
 
 
 def exposed(source: Operand, gain: float | Derived) -> Tiled:

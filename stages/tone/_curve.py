@@ -17,6 +17,7 @@ _TOE, _TOE_SLOPE = 0.09, 0.24  # where shadows begin to deepen, and how much at 
 _SHADOWS_END, _HIGHLIGHTS_START = 0.1, 0.7
 _STRONGEST_GAIN = 4.0  # of `shadows` and `highlights`, at their ends of the scale
 _STRONGEST_CONTRAST = 0.6
+_BURNING = 2.6  # how far past white a vivid light has lost three quarters of its colour
 
 
 class Curve(NamedTuple):
@@ -43,7 +44,10 @@ def curve_for(
     )
 
 
-def _lifted(light: Light, curve: Curve) -> Light:
+def lifted(light: Light, curve: Curve) -> Light:
+    """After `shadows` and `highlights`."""
+    if not curve.has_controls:
+        return light
     darkness = _SHADOWS_END / (light + _SHADOWS_END)
     brightness = light / (light + _HIGHLIGHTS_START)
     shadow_gain: Light = darkness * darkness * curve.shadow_lift + 1.0
@@ -68,10 +72,19 @@ def _contrasted(light: Light, contrast: Any) -> Light:
     return white / (white + black) + past_white
 
 
+def color_left(light: Light) -> Light:
+    """The share of its colour that a pixel keeps under the look, by its largest channel.
+
+    A curve alone never whitens a light whose weakest channel is nothing.
+    """
+    past_white = (light - 1.0 + abs(light - 1.0)) * (0.5 / _BURNING)
+    root = 1.0 / (past_white * past_white + 1.0)
+    return root * root
+
+
 def curved(light: Light, curve: Curve) -> Light:
     """For light that is not negative."""
-    if curve.has_controls:
-        light = _lifted(light, curve)
+    light = lifted(light, curve)
     if curve.has_look:
         light = _standard_look(light)
     if curve.has_controls:

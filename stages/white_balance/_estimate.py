@@ -89,7 +89,7 @@ def _sort_by_color(
                 totals[number + 4 * _BINS] += int(fourth * _ONE)
 
 
-def _sites(format: Format) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+def sites_of(format: Format) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
     """Channel, row and column of each sample in a period, and its share in each colour's mean."""
     colors = (
         format.cfa.channels()[None] if format.cfa else np.arange(format.channels)[:, None, None]
@@ -171,7 +171,7 @@ def measure_light(
     format = format_of(source)
     likelihoods = _likelihoods(calibration) if calibration else np.ones(_BINS)
     finish = _follower(format, lambda bins, at: _light(bins, likelihoods[at]), smoothing, lock)
-    arguments = *_sites(format), white
+    arguments = *sites_of(format), white
     return sampling((source,), _sort_by_color, _SIZE, finish, *arguments, streaming=streaming)
 
 
@@ -191,7 +191,7 @@ def measure_spot(
             warnings.warn(message, IspWarning, stacklevel=2)
         return finish(totals, previous)
 
-    arguments = *_sites(format), 1.0
+    arguments = *sites_of(format), 1.0
     return sampling((view,), _sort_by_color, _SIZE, checked, *arguments, streaming=streaming)
 
 

@@ -73,6 +73,7 @@ def balanced_metadata(source: Format, metadata: Metadata, gains: Gains | None) -
         return changes
     if gains and metadata.calibration and not _alike(gains, metadata.gains):
         changes["camera_matrix"] = _matrix_for(metadata.calibration, gains)
+        changes["kelvin"] = _light_for(metadata.calibration, gains)[0]
     elif source.cfa and source.cfa.colors != "RGB" and metadata.camera_matrix is None:
         changes["camera_matrix"] = _nominal_matrix(source)  # `color` no longer sees the filters
     likely, noise = gains or metadata.gains, metadata.noise_profile

@@ -1,7 +1,10 @@
+import colorsys
+
 import numpy as np
 import pytest
 
 import isp
+from isp.testing import check_stage
 from tests.stages.developing.scenes import GAINS, cast, developed, flat, pipeline, shot
 
 
@@ -95,3 +98,48 @@ def test_real_glare_is_not_pink_a_stop_down(data):
     glare = picture[picture.min(axis=2) > 235]
     assert len(glare) > 10_000
     assert np.percentile(np.minimum(glare[:, 0], glare[:, 2]) - glare[:, 1], 99) <= 3
+
+
+VIVID = [(0.1, 0.3, 1), (1, 0.2, 0.05), (1, 0.5, 0.1), (0.2, 1, 0.3), (0.1, 0.8, 1), (1, 0.15, 0.8)]
+
+
+def ramp(color):
+    """From six stops under clipping to four over."""
+    scale = 2 ** np.linspace(-6, 4, 800)[:, None] / np.max(np.divide(color, GAINS))
+    return flat(color, (48, 800)) * scale
+
+
+@pytest.mark.parametrize("color", VIVID)
+def test_a_vivid_light_runs_smoothly_to_white_and_keeps_its_hue(color):
+    row = developed(shot(ramp(color)))[24, 4:-4]
+    luma = row @ (0.2126, 0.7152, 0.0722)
+    assert (np.maximum.accumulate(luma) - luma).max() < 2
+    assert np.abs(np.diff(row, axis=0)).max() <= 6
+    assert row[-1].min() >= 250
+    hue, saturation, value = np.array([colorsys.rgb_to_hsv(*each) for each in row]).T
+    assert np.ptp(np.unwrap(hue[(saturation > 0.15) & (value > 50)], period=1)) * 360 < 15
+
+
+def test_two_vivid_lights_and_a_white_one_keep_apart():
+    colors = VIVID[0], (1, 1, 1), VIVID[1]
+    lamps = [glow(6, color) for color in colors]
+    together = developed(shot(np.hstack(lamps)), tone__exposure=-2)
+    alone = developed(shot(lamps[1]), tone__exposure=-2)
+    assert np.abs(together[:, 256:512] - alone)[:, 8:-8].max() <= 2
+    for lamp, part in zip(lamps[::2], np.hsplit(together, 3)[::2], strict=True):
+        unclipped = developed(shot(lamp / 8), tone__exposure=1)
+        assert np.abs(part - unclipped)[8:-8, 8:-8].max() < 16
+
+
+@pytest.mark.parametrize("cfa", ["GRBG", "xtrans", None])
+def test_any_tiling_rebuilds_a_vivid_light_alike(cfa):
+    lamp = glow(8, VIVID[0])[::4, ::3]
+    planes = isp.Frame.from_array(np.float32(lamp / GAINS).clip(0, 1), gains=GAINS)
+    check_stage("white_balance", shot(lamp, cfa=cfa) if cfa else planes, highlights="rebuild")
+
+
+def test_a_real_blue_lamp_turns_neither_cyan_nor_violet(data):
+    picture = developed(isp.read(data / "hard" / "canon_6d_lossy_night.dng"))
+    reflection = picture[770:810, 760:810].reshape(-1, 3)
+    hues = np.array([colorsys.rgb_to_hsv(*each)[0] for each in reflection]) * 360
+    assert 212 < np.percentile(hues, 2) < np.percentile(hues, 98) < 265
