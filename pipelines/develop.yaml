@@ -15,14 +15,17 @@ stages:
 
   # Clipped colours are rebuilt before demosaicing, so that they leave no coloured edges.
   - white_balance: {highlights: rebuild, white: auto}
+  - even_greens
+  - fringes
   - demosaic
+  - deblur
   - denoise: {luma: auto, chroma: auto}  # on camera colours, for which a noise profile holds
   - warp
   - lens: {bypass: true}
 
   - color
   - false_color: {bypass: true}
-  - sharpen: {amount: auto}
+  - sharpen: {amount: 0}
   - tone: {look: standard}
   - lut
 

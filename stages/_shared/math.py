@@ -1,6 +1,7 @@
 """Functions of vectors that the processor lacks, good to about seven digits."""
 
 from isp.compiler.vector import (
+    LANES,
     Lanes,
     floor,
     from_bits,
@@ -33,6 +34,14 @@ def lesser(a: Lanes, b: Lanes | float) -> Lanes:
 def greater(a: Lanes, b: Lanes | float) -> Lanes:
     """`maximum`, as `lesser` is `minimum`."""
     return from_bits(maximum(to_bits(a), to_bits(splat(b))))
+
+
+def total(value: Lanes) -> float:
+    """The sum of the lanes, from first to last."""
+    result = 0.0
+    for lane in range(LANES):
+        result += value[lane]
+    return result
 
 
 def log2(value: Lanes) -> Lanes:

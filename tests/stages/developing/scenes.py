@@ -1,6 +1,7 @@
 """Small sensor frames whose right development is known."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 
@@ -52,3 +53,14 @@ def through(stage, light, **parameters):
 def cast(picture):
     """The largest difference between two channels of a pixel."""
     return np.ptp(picture, axis=-1).max()
+
+
+@cache
+def discs():
+    """Sharp discs of muted colours, one over another, in 8-bit sRGB."""
+    generator = np.random.default_rng(0)
+    picture, (y, x) = np.full((256, 384, 3), 128, np.uint8), np.ogrid[:256, :384]
+    for row, column, radius in generator.uniform((0, 0, 2), (256, 384, 14), (700, 3)):
+        color = generator.uniform(60, 220) + generator.uniform(-25, 25, 3)
+        picture[(y - row) ** 2 + (x - column) ** 2 < radius**2] = color
+    return picture
