@@ -1,10 +1,12 @@
-"""Many stills through one pipeline, into a folder. docs/batch.md has the rules."""
+"""Many stills or clips through one pipeline, into a folder. docs/batch.md has the rules."""
 
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
+from isp.base.errors import UsageError
+from isp.batch.outlets import pair_up
 from isp.batch.recipe import install_plugin
 from isp.batch.running import Batch, Outcome
 from isp.io.options import checked_name
@@ -17,10 +19,10 @@ _Name = str | os.PathLike[str]
 
 def run_batch(
     inputs: _Name | Iterable[_Name],
-    output: _Name,
+    output: _Name | Iterable[_Name],
     pipeline: Any = "develop",
     *,
-    ext: str = "jpg",
+    ext: str | Iterable[str] = "jpg",
     force: bool = False,
     executor: Executor | None = None,
     plugins: Iterable[_Name] = (),
@@ -31,13 +33,17 @@ def run_batch(
 
     `pipeline` is a `Pipeline`, or what makes one. `options` are those of `read` and `write`. Each
     input gets an outcome, with `input`, `output`, `status` and `error`; a bad file raises nothing.
+    Several folders, types or outputs of the pipeline pair up in order, with an outcome for each.
     """
     names, files = _names(inputs), _names(plugins)
     for file in files:
         install_plugin(file)
     if not isinstance(pipeline, Pipeline):
         pipeline = Pipeline(pipeline)
-    batch = Batch(names, checked_name(output), pipeline, ext, files, options)
+    if not (folders := _names(output)):
+        raise UsageError("a batch needs an output folder")
+    outlets = pair_up([("pipeline", pipeline)], folders, _names(ext), folders=True)
+    batch = Batch(names, outlets, files, options)
     return batch.run(force=force, executor=executor, on_outcome=on_outcome)
 
 

@@ -13,6 +13,7 @@ from isp.base.extras import import_extra
 
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.25
+_COUNT_SECONDS = 1.0
 _NOISY_LOGS = (
     "distributed.client",
     "distributed.batched",
@@ -24,11 +25,14 @@ _NOISY_LOGS = (
 class _Watched(Executor):
     """Dask's own executor leaves some futures waiting for good when its scheduler goes."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, address: str) -> None:
+        self._address = address
         self._client, self._executor = client, client.get_executor(pure=False)
         self._pending: set[Future[Any]] = set()
         self._ended = threading.Event()
-        threading.Thread(target=self._watch, name="isp-dask", daemon=True).start()
+        # Apart, since a question to a scheduler that is going may wait for its answer.
+        for watch in (self._watch_scheduler, self._watch_workers):
+            threading.Thread(target=watch, name="isp-dask", daemon=True).start()
 
     def submit(self, function: Callable[..., Any], /, *values: Any, **named: Any) -> Future[Any]:
         future: Future[Any] = self._executor.submit(function, *values, **named)
@@ -39,7 +43,20 @@ class _Watched(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._ended.set()
 
-    def _watch(self) -> None:
+    def _watch_workers(self) -> None:
+        had_workers = True
+        while not self._ended.wait(_COUNT_SECONDS):
+            if self._pending:
+                try:
+                    has_workers = bool(self._client.nthreads())
+                except Exception:  # the scheduler is gone, which the other thread reports
+                    continue
+                if had_workers and not has_workers:
+                    problem = "it has no workers; waiting for a `dask worker` to join"
+                    warnings.warn(f"{self._address}: {problem}", IspWarning, stacklevel=1)
+                had_workers = has_workers
+
+    def _watch_scheduler(self) -> None:
         while not self._ended.wait(_WATCH_SECONDS):
             if self._client.status != "running":
                 for future in self._pending.copy():
@@ -62,9 +79,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
     except OSError as error:
         raise IspError(f"{address}: no Dask scheduler answers there") from error
     try:
-        if not client.nthreads():
-            warnings.warn(f"{address}: waiting for a worker to join", IspWarning, stacklevel=2)
-        with _Watched(client) as executor:
+        with _Watched(client, address) as executor:
             yield executor
     finally:
         with suppress(OSError):

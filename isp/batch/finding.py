@@ -16,9 +16,21 @@ from isp.batch.lists import with_lists_read
 from isp.batch.state import read_records
 
 _WILDCARD = re.compile(r"[*?\[]")
+_ANY_DEPTH = re.compile(r"(?<![^/\\])\*\*([/\\]+|$)")
 # What `shoot/*` brings along when the shell expands it.
-_SIDECARS = (".xmp", ".pp3", ".dop", ".aae", ".thm", ".arp", ".txt", ".xml", ".json", ".db", ".ini")
+_SIDECARS = (
+    *(".xmp", ".yaml", ".pp3", ".dop", ".aae", ".thm", ".arp"),
+    *(".txt", ".xml", ".json", ".db", ".ini"),
+)
 _THUMBNAIL_FOLDERS = ("@eaDir", "__MACOSX")
+
+
+class Kind(NamedTuple):
+    """The files that a batch takes from folders and patterns."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    remedy: str  # for those that it leaves out
 
 
 class Shot(NamedTuple):
@@ -36,14 +48,14 @@ def identity(status: os.stat_result) -> tuple[int, int]:
 
 
 def find_inputs(
-    names: Sequence[str], output: str, suffixes: Collection[str]
-) -> tuple[list[Shot], dict[str, InputError]]:
-    """The files, each once, and the fault of each name that gave none."""
-    search = _Search(output, tuple(suffixes))
+    names: Sequence[str], outputs: Collection[str], kind: Kind
+) -> tuple[list[Shot], dict[str, InputError], list[str]]:
+    """The files, each once; the fault of each name that gave none; and files of other kinds."""
+    search = _Search(outputs, kind)
     for name in with_lists_read(names):
         search.add(name, among_others=len(names) > 1)
     if names and not search.files and not search.faults:
-        search.refuse(names[0], "no raw files or pictures are there")
+        search.refuse(names[0], f"no {kind.name} are there")
     real_folder = cache(os.path.realpath)
     top = _common_folder(search.tops)
     place = cache(lambda folder: _place(os.path.abspath(folder), top))
@@ -61,18 +73,19 @@ def find_inputs(
         path = os.path.join(real_folder(folder), file)
         stamp = status.st_size, status.st_mtime_ns, status.st_ctime_ns
         inputs.setdefault(path, Shot(name, path, place(folder), identity(status), *stamp))
-    for path in _earlier_results(inputs, set(map(real_folder, map(os.path.dirname, search.files)))):
-        del inputs[path]
-    return list(inputs.values()), search.faults
+    made = _earlier_results(inputs, set(map(real_folder, map(os.path.dirname, search.files))))
+    left_out = [name for path, name in search.left_out.items() if path not in inputs]
+    return [each for each in inputs.values() if each.path not in made], search.faults, left_out
 
 
 class _Search:
-    def __init__(self, output: str, suffixes: tuple[str, ...]) -> None:
+    def __init__(self, outputs: Collection[str], kind: Kind) -> None:
         self.files: list[str] = []
         self.tops: set[str] = set()  # outputs keep the folders below what these share
         self.faults: dict[str, InputError] = {}
-        self._suffixes = suffixes
-        self._output = os.path.realpath(output)
+        self.left_out: dict[str, str] = {}  # names, by real path
+        self._kind = kind
+        self._outputs = set(map(os.path.realpath, outputs))
 
     def refuse(self, name: str, problem: str) -> None:
         self.faults[name] = InputError(f"{name}: {problem}")
@@ -97,47 +110,67 @@ class _Search:
             self.files += found
             self.tops.add(top)
         elif name not in self.faults and not (among_others and top == name):
-            self.refuse(name, "no raw files or pictures are there")
+            self.refuse(name, f"no {self._kind.name} are there")
 
     def _match(self, pattern: str) -> Iterator[str]:
         """The last part matches in any letter case, since cameras write both."""
+        if any_depth := _ANY_DEPTH.search(pattern):  # `glob` would follow loops of links for ever
+            above, below = pattern[: any_depth.start()], pattern[any_depth.end() :]
+            for top in sorted(filter(os.path.isdir, glob.glob(above))) if above else [""]:
+                for folder, files in self._folders(top):
+                    if below:
+                        yield from self._match(os.path.join(glob.escape(folder), below))
+                    else:
+                        yield from filter(self._takes, files)
+            return
         folder, name = os.path.split(pattern)
         if "[" not in name:
             name = re.sub("[A-Za-z]", lambda letter: f"[{letter[0]}{letter[0].swapcase()}]", name)
-        matches = sorted(glob.glob(os.path.join(folder, name), recursive=True))
-        for match in matches:
+        for match in sorted(glob.glob(os.path.join(folder, name))):
             if not os.path.isdir(match):
                 names_a_type = pattern[-1] not in "*?"
-                if names_a_type or match.lower().endswith(self._suffixes):
+                if names_a_type or self._takes(match):
                     yield match
-            elif name != "**" and os.path.realpath(match) != self._output:
+            elif os.path.realpath(match) not in self._outputs:
                 yield from self._walk(match)
 
+    def _takes(self, file: str) -> bool:
+        if file.lower().endswith(self._kind.suffixes):
+            return True
+        if not file.lower().endswith(_SIDECARS):
+            self.left_out.setdefault(os.path.realpath(file), file)
+        return False
+
     def _walk(self, top: str) -> Iterator[str]:
-        """Linked folders come last, so that a folder which is reached twice keeps its own name."""
+        return (file for _, files in self._folders(top) for file in files if self._takes(file))
+
+    def _folders(self, top: str) -> Iterator[tuple[str, list[str]]]:
+        """Each with its files. Links come last, so a folder reached twice keeps its own name."""
         real_top = PurePath(os.path.realpath(top))
-        seen = {self._output, *map(str, real_top.parents)} - {str(real_top)}
+        seen = {*self._outputs, *map(str, real_top.parents)} - {str(real_top)}
         waiting = deque([top])
         while waiting:
             if (real := os.path.realpath(folder := waiting.popleft())) in seen:
                 continue
             seen.add(real)
             try:
-                with os.scandir(folder) as listing:
+                with os.scandir(folder or os.curdir) as listing:
                     entries = sorted(listing, key=lambda entry: entry.name)
             except OSError as error:
                 self.refuse(folder, f"cannot read: {error.strerror}")
                 continue
-            below = []
+            below, files = [], []
             for entry in entries:
                 if entry.name.startswith(".") or entry.name in _THUMBNAIL_FOLDERS:
                     continue
+                path = os.path.join(folder, entry.name)
                 if entry.is_dir(follow_symlinks=False):
-                    below.append(entry.path)
-                elif entry.is_symlink() and os.path.isdir(entry.path):
-                    waiting.append(entry.path)
-                elif entry.name.lower().endswith(self._suffixes):
-                    yield entry.path
+                    below.append(path)
+                elif entry.is_symlink() and os.path.isdir(path):
+                    waiting.append(path)
+                else:
+                    files.append(path)
+            yield folder, files
             waiting.extendleft(reversed(below))
 
 

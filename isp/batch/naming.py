@@ -11,6 +11,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from isp.batch.finding import Shot, identity
+from isp.batch.fingerprint import fingerprint
 from isp.batch.state import Record
 from isp.io.stills.files import RAW_SUFFIXES
 
@@ -20,6 +21,7 @@ class Job(NamedTuple):
     source: str  # the input, as its record has it
     output: str  # from the output folder
     earlier: Record | None  # of the picture that is there now
+    displaced: bool  # it gets a new name, since an older file that is no input has the plain one
 
     def is_done(self, recipe: str) -> bool:
         if (record := self.earlier) is None or record.recipe != recipe:
@@ -34,7 +36,7 @@ def name_outputs(
     records: Mapping[str, Record],
     also_read: Iterable[str],
 ) -> list[Job]:
-    """A job for each input, in order. No output replaces an input, or a file in `also_read`."""
+    """A job for each input, in order. Only what was made from the same shot is replaced."""
     names = _Names(inputs, os.path.realpath(folder), suffix, records, also_read)
     # Of a raw file and the camera's JPEG beside it, the raw gets the plain name.
     raws_first = sorted(inputs, key=lambda each: not each.name.lower().endswith(_RAW))
@@ -66,20 +68,20 @@ class _Names:
         self._folder, self._suffix = folder, suffix
         self._real_place = cache(lambda place: os.path.realpath(os.path.join(folder, place)))
         self._way_to = cache(self._relative)
+        self._shot = cache(fingerprint)
         self._read = {each.identity for each in inputs}
         self._read |= {identity(os.stat(path)) for path in also_read}
-        self._input_folders = {each.path.rpartition(os.sep)[0] or os.sep for each in inputs}
         self._taken = {_folded(each.path) for each in inputs}
         self._records = {_folded(self._path(name)): record for name, record in records.items()}
-        self._given = {
-            (record.input, name.rpartition("/")[0]): name
-            for name, record in records.items()
-            if name.endswith(suffix)
-        }
+        self._given: dict[tuple[str, str], list[str]] = {}
+        for name, record in records.items():
+            if name.endswith(suffix):
+                self._given.setdefault((record.input, name.rpartition("/")[0]), []).append(name)
 
     def job(self, input: Shot) -> Job:
         folder, _, file = input.path.rpartition(os.sep)
         source = self._way_to(folder) + file
+        displaced = False
         for output in self._candidates(input.place, file, source):
             path = self._path(output)
             if (key := _folded(path)) in self._taken:
@@ -87,12 +89,12 @@ class _Names:
             record = self._records.get(key)
             if self._is_free(path, record, input, source):
                 self._taken.add(key)
-                return Job(input, source, output, record)
+                return Job(input, source, output, record, displaced and record is None)
+            displaced = True
         raise AssertionError("the candidates have no end")
 
     def _candidates(self, place: str, file: str, source: str) -> Iterator[str]:
-        if earlier := self._given.get((source, place[:-1])):
-            yield earlier
+        yield from self._given.get((source, place[:-1]), ())
         stem, ending = os.path.splitext(file)
         yield f"{place}{stem}{self._suffix}"
         stem += ending.replace(".", "_")
@@ -101,18 +103,18 @@ class _Names:
             yield f"{place}{stem}_{number}{self._suffix}"
 
     def _is_free(self, path: str, record: Record | None, input: Shot, source: str) -> bool:
-        if record is not None and record.input != source:
-            gone = not os.path.lexists(os.path.join(self._folder, record.input))
-            if not (gone and _has_stamp(input, record)):  # else it is this input, moved
-                return False
         try:
             status = os.stat(path)
         except OSError:
-            return True
-        if identity(status) in self._read or not stat.S_ISREG(status.st_mode):
+            return record is None  # else it has the name in another letter case
+        if record is None or identity(status) in self._read or not stat.S_ISREG(status.st_mode):
             return False
-        # Among the originals, a picture that we did not make is likely to be the camera's.
-        return record is not None or os.path.dirname(path) not in self._input_folders
+        if record.input == source:
+            return _has_stamp(input, record) or record.shot == self._shot(input.path)
+        if os.path.lexists(os.path.join(self._folder, record.input)):
+            return False
+        # The input has moved, or the output folder has.
+        return _has_stamp(input, record) or record.shot == (self._shot(input.path) or None)
 
     def _path(self, output: str) -> str:
         place, _, file = output.rpartition("/")

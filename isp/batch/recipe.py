@@ -17,6 +17,7 @@ from isp.base.errors import IspError, PipelineError
 from isp.config import loader
 from isp.config.description import Description
 from isp.config.registry import load_plugin
+from isp.config.sidecar import sidecar_of, with_sidecar
 from isp.pipeline import Pipeline
 
 _PLUGIN_MODULE = "isp_plugin_"  # how `load_plugin` begins the names of its modules
@@ -31,6 +32,7 @@ class Plugin(NamedTuple):
 @dataclass(frozen=True)
 class Recipe:
     yaml: str
+    output: int  # which of the pipeline's
     open_formats: tuple[str, ...]  # nodes whose format came from a preset, and yields to the file's
     threads: int | None
     plugins: tuple[Plugin, ...]
@@ -58,6 +60,7 @@ class Recipe:
 
 def make_recipe(
     description: Description,
+    output: int,
     threads: int,
     plugins: Sequence[str],
     reading: Mapping[str, Any],
@@ -79,10 +82,10 @@ def make_recipe(
     files = [*named_files(description), *paths, *filter(os.path.isfile, homes.values())]
     contents = sorted(set(map(_content_digest, files)))
     options = sorted({**reading, **writing}.items())
-    parts = isp.__version__, description.yaml, open_formats, unfiled, contents, options
-    digest = hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+    parts = isp.__version__, description.yaml, output, open_formats, unfiled, contents, options
     return Recipe(
         description.yaml,
+        output,
         open_formats,
         # Each worker counts its own cores, unless the user gave a number.
         None if threads == Pipeline(["isp.decode"]).threads else threads,
@@ -91,8 +94,22 @@ def make_recipe(
         reading,
         writing,
         isp.__version__,
-        digest,
+        digest_of(parts),
     )
+
+
+def digest_of(parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def with_own_settings(digest: str, description: Description, input: str) -> str:
+    """A recipe's digest for one input, whose sidecar is part of it."""
+    own = with_sidecar(description, input, warn=False)
+    if own is description:
+        return digest
+    files = set(named_files(own)) - set(named_files(description))
+    # The text counts, and not the pipeline that it makes, whose paths change when a shoot moves.
+    return digest_of((digest, sorted(map(_content_digest, [str(sidecar_of(input)), *files]))))
 
 
 def named_files(description: Description) -> Iterator[str]:

@@ -1,43 +1,58 @@
-"""A batch from start to end. Workers write to a hidden folder; only this process names pictures."""
+"""A batch from start to end: what is stale, who develops it, and what became of each file."""
 
-import errno
 import os
-import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from isp.base.atomic import atomic
-from isp.base.errors import IspError, IspWarning, OutputError, UsageError, unknown
+from isp.base.errors import IspError, IspWarning, UsageError, some_of, unknown
 from isp.batch import worker
 from isp.batch.executors import as_finished, refuse_late_fork
-from isp.batch.finding import find_inputs
+from isp.batch.finding import Kind, find_inputs
+from isp.batch.folder import Folder, open_folder
 from isp.batch.naming import Job, name_outputs
-from isp.batch.recipe import make_recipe, named_files
-from isp.batch.state import Record, State, open_state
+from isp.batch.outlets import Outlet
+from isp.batch.recipe import make_recipe, named_files, with_own_settings
 from isp.io.clips import dump
 from isp.io.options import checked_options
-from isp.io.sinks import FRAME_SUFFIXES
-from isp.io.sources import DESCRIBING_OPTIONS
+from isp.io.sinks import FRAME_SUFFIXES, STREAM_SUFFIXES
+from isp.io.sources import DESCRIBING_OPTIONS, VIDEO_SUFFIXES
 from isp.io.stills.files import STILL_SUFFIXES
-from isp.pipeline import Pipeline, description_of
+from isp.pipeline import description_of
 
-SCRATCH_NAME = ".isp-partial"
+STILLS = Kind(
+    "raw files or pictures",
+    tuple(STILL_SUFFIXES),
+    "name a picture by itself to have it tried, and give --ext mp4 for clips",
+)
+CLIPS = Kind("clips", (*VIDEO_SUFFIXES, ".y4m", ".ser"), "stills need a run with --ext jpg")
+_DUMPS = Kind("headerless frames", tuple(dump.SUFFIXES), "other files need a run without --size")
 _MOST_FILES_IN_MEMORY = 8
 _MOST_SUBMITTED = 1024  # enough for a large cluster; a waiting task holds only names
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What became of one input. Only one that was written or skipped has an output."""
+    """What became of one input in one output. Only one that failed has no `output`."""
 
     input: str
     output: str | None
     status: Literal["written", "skipped", "failed"]
     error: IspError | None = None
+    kept: bool = False  # it was skipped because somebody has changed the picture
+
+
+class _Stale(NamedTuple):
+    """A picture to make."""
+
+    outlet: int
+    folder: Folder
+    job: Job
+    recipe: str
+    staged: str
 
 
 class Batch:
@@ -46,24 +61,29 @@ class Batch:
     def __init__(
         self,
         names: Sequence[str],
-        folder: str,
-        pipeline: Pipeline,
-        ext: str,
+        outlets: Sequence[Outlet],
         plugins: Sequence[str],
         options: Mapping[str, Any],
     ) -> None:
-        self._folder, self._suffix = folder, f".{str(ext).lower().lstrip('.')}"
-        if self._suffix not in FRAME_SUFFIXES:
-            raise UsageError(unknown("picture type", self._suffix, FRAME_SUFFIXES))
-        reading = checked_options(dict(options), (*DESCRIBING_OPTIONS, "quality", "gps"))
-        writing = {"quality": reading.pop("quality", None), "gps": bool(reading.pop("gps", True))}
-        self._pipeline = pipeline.copy()  # the caller may go on using and setting its own
-        self._description, self._threads = description_of(self._pipeline), pipeline.threads
-        self._recipe = make_recipe(self._description, self._threads, plugins, reading, writing)
-        suffixes = dump.SUFFIXES if "width" in reading else STILL_SUFFIXES
-        self._inputs, self._faults = find_inputs(names, folder, suffixes)
-        self.count = len(self._inputs) + len(self._faults)
-        self._scratch = os.path.join(os.path.abspath(folder), SCRATCH_NAME)
+        self._suffixes = [each.suffix or ".jpg" for each in outlets]
+        self._of_clips = _are_for_clips(self._suffixes)
+        for_clips = ("rate", "codec") if self._of_clips else ()
+        known = (*DESCRIBING_OPTIONS, "quality", "gps", *for_clips)
+        reading = checked_options(dict(options), known)
+        writing = {name: reading.pop(name, None) for name in ("quality", "codec")}
+        writing["gps"] = bool(reading.pop("gps", True))
+        self._folders = [each.name for each in outlets]
+        # The caller may go on using and setting its own.
+        self._pipelines = [each.pipeline.copy() for each in outlets]
+        self._descriptions = list(map(description_of, self._pipelines))
+        self._recipes = tuple(
+            make_recipe(description, each.output, each.pipeline.threads, plugins, reading, writing)
+            for description, each in zip(self._descriptions, outlets, strict=True)
+        )
+        kind = _DUMPS if "width" in reading else CLIPS if self._of_clips else STILLS
+        self._inputs, self._faults, left_out = find_inputs(names, self._folders, kind)
+        _warn(left_out, f"left out, as not known {kind.name}", kind.remedy)
+        self.count = len(self._inputs) * len(outlets) + len(self._faults)
 
     def run(
         self,
@@ -76,124 +96,124 @@ class Batch:
         """The outcomes in the order of the inputs, after those of names that gave no file."""
         if executor is not None:
             refuse_late_fork(executor)
-        outcomes: dict[str, Outcome] = {}
+        outcomes: dict[tuple[str, int], Outcome] = {}
 
-        def note(outcome: Outcome) -> None:
-            outcomes[outcome.input] = outcome
+        def note(outlet: int, outcome: Outcome) -> None:
+            outcomes[outcome.input, outlet] = outcome
             if on_outcome:
                 on_outcome(outcome)
 
         for name, fault in self._faults.items():
-            note(Outcome(name, None, "failed", fault))
+            note(0, Outcome(name, None, "failed", fault))
         if self._inputs:
-            with open_state(self._folder) as state:
-                also_read = named_files(self._description)
-                stale = []
-                for job in name_outputs(
-                    self._inputs, self._folder, self._suffix, state.records, also_read
-                ):
-                    if not force and job.is_done(self._recipe.digest):
-                        note(Outcome(job.input.name, self._output(job), "skipped"))
-                    else:
-                        stale.append(job)
-                with self._scratch_folder():
-                    self._develop(stale, state, executor, jobs, note)
-                state.compact()
-        return [outcomes[name] for name in (*self._faults, *(each.name for each in self._inputs))]
+            with ExitStack() as stack:
+                # In one order, so that two batches cannot each wait for the other's folder.
+                by_path = sorted({os.path.realpath(name): name for name in self._folders}.items())
+                opened = {path: stack.enter_context(open_folder(name)) for path, name in by_path}
+                folders = [opened[os.path.realpath(name)] for name in self._folders]
+                self._develop(self._find_stale(folders, force, note), force, executor, jobs, note)
+        names = (*self._faults, *(each.name for each in self._inputs))
+        keys = ((name, outlet) for name in names for outlet in range(len(self._recipes)))
+        ordered = [outcomes[key] for key in keys if key in outcomes]
+        kept = [str(each.output) for each in ordered if each.kept]
+        _warn(kept, "kept, as changed since a batch made them", "--force replaces them")
+        return ordered
 
-    def _output(self, job: Job) -> str:
-        return os.path.join(self._folder, job.output.replace("/", os.sep))
-
-    @contextmanager
-    def _scratch_folder(self) -> Iterator[None]:
-        """What a killed run left there goes first. Workers of another user may write to it."""
-        shutil.rmtree(self._scratch, ignore_errors=True)
-        try:
-            with suppress(OSError):  # each picture's own failure will give the cause
-                os.mkdir(self._scratch)
-                shutil.copymode(self._folder, self._scratch)
-            yield
-        finally:
-            shutil.rmtree(self._scratch, ignore_errors=True)
+    def _find_stale(
+        self, folders: Sequence[Folder], force: bool, note: Callable[[int, Outcome], None]
+    ) -> list[list[_Stale]]:
+        """The pictures to make, by input. The others are noted."""
+        stale: dict[str, list[_Stale]] = {each.path: [] for each in self._inputs}
+        also_read = [file for each in self._descriptions for file in named_files(each)]
+        displaced = []
+        for outlet, (folder, suffix) in enumerate(zip(folders, self._suffixes, strict=True)):
+            digest, description = self._recipes[outlet].digest, self._descriptions[outlet]
+            records = folder.state.records
+            for job in name_outputs(self._inputs, folder.name, suffix, records, also_read):
+                name, output = job.input.name, folder.path(job)
+                try:
+                    recipe = with_own_settings(digest, description, name)
+                except IspError as error:
+                    note(outlet, Outcome(name, None, "failed", worker.plain_error(error)))
+                    continue
+                if not force and job.earlier and job.earlier.is_retouched(output):
+                    note(outlet, Outcome(name, output, "skipped", kept=True))
+                elif not force and job.is_done(recipe) and os.path.getsize(output):
+                    note(outlet, Outcome(name, output, "skipped"))
+                else:
+                    staged = folder.staged_name(suffix)
+                    stale[job.input.path].append(_Stale(outlet, folder, job, recipe, staged))
+                    displaced += [output] if job.displaced else []
+        remedy = "a batch replaces only what it made from the same shot"
+        _warn(displaced, "named anew, as other files have the plain names", remedy)
+        return list(filter(None, stale.values()))
 
     def _develop(
         self,
-        stale: Sequence[Job],
-        state: State,
+        stale: Sequence[list[_Stale]],
+        force: bool,
         executor: Executor | None,
         jobs: int | None,
-        note: Callable[[Outcome], None],
+        note: Callable[[int, Outcome], None],
     ) -> None:
-        token = os.urandom(4).hex()  # a killed run's workers may still be writing
-        tasks = (
-            (job, os.path.join(self._scratch, f".{token}-{number}{self._suffix}"))
-            for number, job in enumerate(stale)
-        )
         with ExitStack() as stack:
             if executor is None:
-                at_once = jobs or min(self._threads + 1, _MOST_FILES_IN_MEMORY)
+                at_once = jobs or min(self._pipelines[0].threads + 1, _MOST_FILES_IN_MEMORY)
+                at_once = 1 if self._of_clips else at_once  # a clip has threads of its own
                 pool = stack.enter_context(ThreadPoolExecutor(at_once, "isp-batch"))
-                developer = worker.Developer(self._pipeline, self._recipe)
+                developer = stack.enter_context(worker.Developer(self._pipelines, self._recipes))
             else:
                 at_once, process = jobs or _MOST_SUBMITTED, worker.this_process()
 
-            def submit(task: tuple[Job, str]) -> Future[worker.Report]:
-                input, staged = task[0].input, task[1]
+            def submit(pictures: list[_Stale]) -> Future[worker.Report]:
+                input = pictures[0].job.input
+                outputs = {each.outlet: each.staged for each in pictures}
                 if executor is None:
-                    return pool.submit(developer.develop, input.name, staged)
-                return executor.submit(worker.develop, self._recipe, input.path, staged, process)
+                    return pool.submit(developer.develop, input.name, outputs)
+                return executor.submit(worker.develop, self._recipes, input.path, outputs, process)
 
-            finished = stack.enter_context(closing(as_finished(tasks, submit, at_once)))
-            for (job, staged), report in finished:
-                note(self._conclude(job, staged, report, state))
+            finished = stack.enter_context(closing(as_finished(stale, submit, at_once)))
+            for pictures, report in finished:
+                for message in report.warnings:
+                    warnings.warn(_reworded(message, pictures), IspWarning, stacklevel=2)
+                for picture in pictures:
+                    note(picture.outlet, _conclude(picture, report, force))
+                    with suppress(OSError):
+                        os.unlink(picture.staged)
 
-    def _conclude(self, job: Job, staged: str, report: worker.Report, state: State) -> Outcome:
-        name, output = job.input.name, self._output(job)
 
-        def reworded(message: object) -> str:
-            text = str(message).replace(staged, output).replace(job.input.path, name)
-            return text if text.startswith(f"{name}:") else f"{name}: {text}"
+def _conclude(picture: _Stale, report: worker.Report, force: bool) -> Outcome:
+    job, folder = picture.job, picture.folder
+    name, output = job.input.name, folder.path(job)
+    result = report.error or report.results[picture.outlet]
+    if not isinstance(result, IspError):
+        # It may have been changed during the batch, or by a tool that restores the time.
+        if not force and job.earlier and job.earlier.is_retouched(output, by_content=True):
+            return Outcome(name, output, "skipped", kept=True)
+        if (failure := folder.publish(job, picture.staged, picture.recipe, result)) is None:
+            return Outcome(name, output, "written")
+        result = failure
+    return Outcome(name, None, "failed", type(result)(_reworded(result, [picture])))
 
-        for message in report.warnings:
-            warnings.warn(reworded(message), IspWarning, stacklevel=2)
-        if error := report.error or self._publish(job, staged, state):
-            return Outcome(name, None, "failed", type(error)(reworded(error)))
-        return Outcome(name, output, "written")
 
-    def _publish(self, job: Job, staged: str, state: State) -> IspError | None:
-        output, input = self._output(job), job.input
+def _reworded(message: object, pictures: Sequence[_Stale]) -> str:
+    """With the user's names in place of the worker's."""
+    text, input = str(message), pictures[0].job.input
+    for each in pictures:
+        text = text.replace(each.staged, each.folder.path(each.job))
+    text = text.replace(input.path, input.name)
+    return text if text.startswith(f"{input.name}:") else f"{input.name}: {text}"
 
-        def record(path: str | os.PathLike[str]) -> Record:
-            status = os.stat(path)
-            added = Record(
-                job.output,
-                status.st_size,
-                status.st_mtime_ns,
-                job.source,
-                input.size,
-                input.modified,
-                input.changed,
-                self._recipe.digest,
-            )
-            state.add(added)
-            return added
 
-        if not os.path.exists(staged):
-            return OutputError(f"the worker's picture is not in {self._folder}; is it shared?")
-        try:
-            os.makedirs(os.path.dirname(output), exist_ok=True)
-            added = record(staged)
-            try:
-                os.replace(staged, output)
-            except OSError as error:
-                if error.errno != errno.EXDEV:
-                    raise
-                with atomic(output) as temporary:  # the sub-folder is on another disk
-                    added = record(shutil.copyfile(staged, temporary))
-        except OSError as error:
-            return OutputError(f"{output}: cannot write: {error.strerror or error}")
-        finally:
-            with suppress(OSError):
-                os.unlink(staged)
-        state.records[job.output] = added
-        return None
+def _are_for_clips(suffixes: Sequence[str]) -> bool:
+    for suffix in suffixes:
+        if suffix not in (*FRAME_SUFFIXES, *STREAM_SUFFIXES):
+            raise UsageError(unknown("file type", suffix, (*FRAME_SUFFIXES, *STREAM_SUFFIXES)))
+    if len(kinds := {suffix in STREAM_SUFFIXES for suffix in suffixes}) > 1:
+        raise UsageError("a batch writes pictures or clips, not both; run it once for each")
+    return kinds.pop()
+
+
+def _warn(files: Sequence[str], what: str, remedy: str) -> None:
+    if files:
+        warnings.warn(f"{what}: {some_of(files)}; {remedy}", IspWarning, stacklevel=3)

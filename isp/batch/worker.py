@@ -1,47 +1,112 @@
-"""One file from its input to a finished picture, in this process or in another."""
+"""One file from its input to its finished pictures, in this process or in another."""
 
 import os
 import platform
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from isp.base.errors import InputError, IspError, IspWarning
+from isp.base.closing import Closing
+from isp.base.errors import InputError, IspError, IspWarning, lack_of_memory
+from isp.batch.outlets import only_output
 from isp.batch.recipe import Recipe
+from isp.batch.state import checksum
+from isp.config.description import Description
+from isp.config.sidecar import with_sidecar
 from isp.frames.frame import Frame
-from isp.io.sinks import open_sink
+from isp.io.sinks import STREAM_SUFFIXES, open_sink
 from isp.io.sources import open_source
-from isp.pipeline import Pipeline
+from isp.io.stills.apart import Helpers, needs_libraw
+from isp.pipeline import Pipeline, description_of
 
 
 class Report(NamedTuple):
-    error: IspError | None = None
+    error: IspError | None = None  # which leaves no results
+    results: Mapping[int, int | IspError] = {}  # each picture's checksum or failure, by recipe
     warnings: tuple[str, ...] = ()  # those that the batch's own process could not hear
 
 
-class Developer:
-    """Many threads read and write at once, and take turns at the one pipeline."""
+class Developer(Closing):
+    """Many threads read and write at once, and take turns at the pipelines."""
 
-    def __init__(self, pipeline: Pipeline, recipe: Recipe) -> None:
-        self.recipe = recipe
-        self._pipeline = pipeline
+    def __init__(self, pipelines: Sequence[Pipeline], recipes: Sequence[Recipe]) -> None:
+        self.recipes = recipes
+        self._pipelines = pipelines
+        self._descriptions = list(map(description_of, pipelines))
         self._turn = threading.Lock()
+        self._helpers = Helpers()
+        self._closed = False
 
-    def develop(self, input: str, output: str) -> Report:
+    def develop(self, input: str, outputs: Mapping[int, str]) -> Report:
+        """Write the outputs, each by the recipe of its number. A still is read only once."""
+        # A name such as `sim:a.dng` is a file here.
+        input = os.path.abspath(input) if ":" in input else input
+        results: dict[int, int | IspError] = {}
         try:
-            with open_sink(output, numbered=False, **self.recipe.writing) as sink:
-                frame = _read(input, self.recipe.reading)
-                with self._turn:
-                    self._pipeline.reset()  # the last file's automatic values must not stay
-                    self._pipeline.agree(sink, frame)
-                    picture = self._pipeline.process(frame)
-                del frame
-                sink.write(picture)
+            is_clip = any(each.endswith(STREAM_SUFFIXES) for each in outputs.values())
+            frame = None if is_clip else self._read(input)
         except Exception as error:
             return Report(plain_error(error))
-        return Report()
+        for number, output in outputs.items():
+            try:
+                if frame is None:
+                    self._write_clip(number, input, output)
+                else:
+                    with open_sink(output, numbered=False, **self.recipes[number].writing) as sink:
+                        description = self._description(number, input)
+                        with self._turn:
+                            pipeline = self._afresh(number, description)
+                            pipeline.agree(sink, frame)
+                            picture = pipeline.process(frame)
+                        if len(results) + 1 == len(outputs):
+                            del frame  # writing takes long, and a raw is large
+                        sink.write(picture)
+                        del picture
+                results[number] = checksum(output)
+            except Exception as error:
+                results[number] = plain_error(error)
+        return Report(results=results)
+
+    def close(self) -> None:
+        """Give up the clip in hand."""
+        self._closed = True
+
+    def _description(self, number: int, input: str) -> Description:
+        own = with_sidecar(self._descriptions[number], input)
+        return only_output(own, self.recipes[number].output)
+
+    def _afresh(self, number: int, description: Description) -> Pipeline:
+        pipeline = self._pipelines[number]
+        pipeline.load(description)
+        pipeline.reset()  # the last file's automatic values must not stay
+        return pipeline
+
+    def _read(self, path: str) -> Frame:
+        options = self.recipes[0].reading
+        if "width" not in options and needs_libraw(path):
+            return self._helpers.read(path, options)
+        with open_source(path, **options) as source:
+            if (frame := next(source, None)) is None:
+                raise InputError(f"{path}: it holds no frames")
+            if next(source, None) is not None:
+                raise InputError(f"{path}: it is a clip; give --ext mp4, or run it by itself")
+            return frame
+
+    def _write_clip(self, number: int, input: str, output: str) -> None:
+        recipe = self.recipes[number]
+        with self._turn, open_source(input, **recipe.reading) as source:
+            if source.still:
+                raise InputError(f"{input}: it is a still, among clips; give it a run of its own")
+            pipeline = self._afresh(number, self._description(number, input))
+            sink = open_sink(output, rate=source.rate, **recipe.writing)
+            with sink, pipeline.stream(source, sink=sink) as pictures:
+                for _ in pictures:
+                    if self._closed:
+                        raise IspError("interrupted")
+            if not sink.count:
+                raise InputError(f"{input}: it holds no frames")
 
 
 def plain_error(error: BaseException) -> IspError:
@@ -50,17 +115,7 @@ def plain_error(error: BaseException) -> IspError:
         kinds = (kind for kind in type(error).__mro__ if kind.__module__ == IspError.__module__)
         plain: IspError = next(kinds)(str(error))
         return plain
-    return IspError(f"{type(error).__name__}: {error}".removesuffix(": "))
-
-
-def _read(path: str, options: Mapping[str, Any]) -> Frame:
-    # A name such as `sim:a.dng` is a file here.
-    with open_source(os.path.abspath(path) if ":" in path else path, **options) as source:
-        if (frame := next(source, None)) is None:
-            raise InputError(f"{path}: it holds no frames")
-        if next(source, None) is not None:
-            raise InputError(f"{path}: it is a clip, and a batch takes stills; run it by itself")
-        return frame
+    return IspError(lack_of_memory(error) or f"{type(error).__name__}: {error}".removesuffix(": "))
 
 
 _developer: Developer | None = None
@@ -68,7 +123,9 @@ _choosing = threading.Lock()
 _heard = threading.local()
 
 
-def develop(recipe: Recipe, input: str, output: str, process: tuple[str, int]) -> Report:
+def develop(
+    recipes: Sequence[Recipe], input: str, outputs: Mapping[int, str], process: tuple[str, int]
+) -> Report:
     """The task of an executor. `process` is the batch's own."""
     global _developer
     heard: list[str] = []
@@ -77,11 +134,12 @@ def develop(recipe: Recipe, input: str, output: str, process: tuple[str, int]) -
         with _choosing:
             if process != this_process():
                 _collect_warnings()
-            if _developer is None or _developer.recipe.digest != recipe.digest:
-                pipeline = Pipeline(recipe.description(), threads=recipe.threads)
-                _developer = Developer(pipeline, recipe)
+            digests = [each.digest for each in recipes]
+            if _developer is None or [each.digest for each in _developer.recipes] != digests:
+                pipelines = [Pipeline(each.description(), threads=each.threads) for each in recipes]
+                _developer = Developer(pipelines, recipes)
             developer = _developer
-        return developer.develop(input, output)._replace(warnings=tuple(heard))
+        return developer.develop(input, outputs)._replace(warnings=tuple(heard))
     except IspError as error:
         return Report(plain_error(error))
     finally:

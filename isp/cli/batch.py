@@ -1,4 +1,4 @@
-"""`isp run` on many stills: a progress bar, each failure as it happens, and a summary."""
+"""`isp run` on many stills or clips: a progress bar, each failure as it happens, and a summary."""
 
 import os
 import re
@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from isp.base.errors import UsageError
-from isp.cli.options import PipelineOptions
 from isp.cli.printing import print_json
 
 if TYPE_CHECKING:
+    from isp.batch.outlets import Outlet
     from isp.batch.running import Outcome
 
 
@@ -34,11 +34,25 @@ def are_stills(inputs: Sequence[str], headerless: bool) -> bool:
     return not headerless and os.path.splitext(name)[1].lower() in STILL_SUFFIXES
 
 
+def are_clips(inputs: Sequence[str], headerless: bool) -> bool:
+    """Whether these stand for several clips, and not for the frames of one."""
+    from isp.batch.lists import list_files
+    from isp.batch.running import CLIPS
+    from isp.io.clips.sequence import matching_files
+
+    if not are_stills(inputs, headerless=True):
+        return False  # one file, or a camera
+    if headerless or list_files(inputs):
+        return True
+    if len(inputs) == 1:
+        return not matching_files(inputs[0])
+    return any(name.lower().endswith(CLIPS.suffixes) or os.path.isdir(name) for name in inputs)
+
+
 def run(
     inputs: Sequence[str],
-    output: str,
-    suffix: str,
-    pipeline: PipelineOptions,
+    outlets: Sequence["Outlet"],
+    plugins: Sequence[str],
     options: Mapping[str, Any],
     *,
     force: bool,
@@ -51,7 +65,7 @@ def run(
     from isp.batch.running import Batch
 
     started = time.monotonic()
-    batch = Batch(inputs, output, pipeline.build("develop"), suffix, pipeline.plugins, options)
+    batch = Batch(inputs, outlets, plugins, options)
     with ExitStack() as stack:
         executor = stack.enter_context(dask_executor(scheduler)) if scheduler else None
         advance = stack.enter_context(_progress(batch.count))
@@ -64,6 +78,7 @@ def run(
         outcomes = batch.run(force=force, executor=executor, jobs=jobs, on_outcome=show)
     seconds = time.monotonic() - started
     counts = Counter(outcome.status for outcome in outcomes)
+    kept = [each.output for each in outcomes if each.kept]
     if as_json:
         files = [
             {
@@ -75,9 +90,11 @@ def run(
             for each in outcomes
         ]
         totals = {status: counts[status] for status in ("written", "skipped", "failed")}
-        print_json({**totals, "seconds": seconds, "files": files})
+        print_json({**totals, "kept": kept, "seconds": seconds, "files": files})
     elif len(outcomes) > 1 or not counts["failed"]:
-        tally = f"{counts['written']:,} written, {counts['skipped']:,} up to date"
+        tally = f"{counts['written']:,} written, {counts['skipped'] - len(kept):,} up to date"
+        if kept:
+            tally += f", {len(kept):,} kept"
         click.echo(f"{tally}, {counts['failed']:,} failed, in {seconds:.1f} s", err=True)
     if outcomes and all(isinstance(each.error, UsageError) for each in outcomes):
         return 2  # the call is wrong, whatever the file

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -38,20 +39,35 @@ plugin_option = click.option(
 
 @dataclass(frozen=True)
 class PipelineOptions:
-    name: str | None
+    names: tuple[str, ...]
     settings: tuple[str, ...]
     plugins: tuple[str, ...]  # loaded already
     threads: int | None
 
+    @property
+    def name(self) -> str | None:
+        """For the commands that take one pipeline."""
+        if len(self.names) > 1:
+            raise UsageError("this command takes one -p")
+        return self.names[0] if self.names else None
+
     def build(self, default: str) -> "Pipeline":
         """The pipeline that was asked for, or else this preset."""
+        return self._build(self.name or default)
+
+    def build_all(self, default: str) -> list[tuple[str, "Pipeline"]]:
+        """Each one that was asked for, after its short name."""
+        return [(Path(name).stem, self._build(name)) for name in self.names or [default]]
+
+    def _build(self, name: str) -> "Pipeline":
         from isp.pipeline import Pipeline
 
-        pipeline = Pipeline(self.name or default, threads=self.threads)
+        pipeline = Pipeline(name, threads=self.threads)
         try:
             pipeline.set(dict(map(parse_setting, self.settings)))
         except PipelineError as error:
-            raise PipelineError(f"--set: {error}") from error
+            which = f" for {name}" if len(self.names) > 1 else ""
+            raise PipelineError(f"--set{which}: {error}") from error
         return pipeline
 
 
@@ -70,7 +86,9 @@ def parse_setting(text: str) -> tuple[str, Any]:
 def pipeline_options(command: Command) -> Command:
     """Adds -p, --set, --plugin and --threads, and passes them on as `pipeline`."""
 
-    @click.option("-p", "--pipeline", metavar="NAME", help="A preset, or a YAML file.")
+    @click.option(
+        "-p", "--pipeline", multiple=True, metavar="NAME", help="A preset, or a YAML file."
+    )
     @click.option(
         "--set", "settings", multiple=True, metavar="KEY=VALUE", help="As tone.exposure=0.7."
     )

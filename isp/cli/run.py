@@ -1,36 +1,44 @@
 """`isp run`: any source through any pipeline to any sink."""
 
-import json
-import os
-from contextlib import ExitStack
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from isp.base.errors import UsageError
 from isp.cli.options import PipelineOptions, json_option, pipeline_options
-from isp.cli.source_options import keywords, open_source, source_options
-
-if TYPE_CHECKING:
-    from isp.io.sink import Sink
-    from isp.io.source import Source
-    from isp.pipeline import Pipeline
+from isp.cli.source_options import keywords, source_options
 
 
 @click.command("run")
 @click.argument("inputs", nargs=-1, required=True, metavar="SOURCE...")
-@click.option("-o", "--output", help="A file, a folder, a name with %04d in it, or - for a pipe.")
-@click.option("--ext", help="The file type for a folder (default: jpg) or a pipe (default: y4m).")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    help="A file, a folder, a name with %04d in it, or - for a pipe.",
+)
+@click.option(
+    "--ext",
+    "exts",
+    multiple=True,
+    help="The file type for a folder (default: jpg) or a pipe (default: y4m).",
+)
 @pipeline_options
 @click.option(
     "--frames", type=click.IntRange(1), metavar="N", help="Stop after this many pictures."
 )
-@click.option("--record", metavar="FILE", help="Save the source's own frames too: raw.ser, raw/.")
+@click.option(
+    "--record",
+    "records",
+    multiple=True,
+    metavar="FILE",
+    help="Save the source's own frames too: raw.ser, raw/.",
+)
 @click.option("--codec", help="h264, or lossless ffv1, which is the default for .mkv.")
 @click.option("--quality", type=click.IntRange(1, 100), help="For JPEG, WebP, AVIF and H.264.")
 @click.option("--gps/--no-gps", default=True, help="Keep or omit where a photograph was taken.")
-@click.option("--force", is_flag=True, help="In a batch, develop also what is up to date.")
+@click.option("--force", is_flag=True, help="In a folder, replace what is up to date or retouched.")
 @click.option(
     "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Files that a batch has in hand."
 )
@@ -39,11 +47,11 @@ if TYPE_CHECKING:
 @json_option
 def command(
     inputs: tuple[str, ...],
-    output: str | None,
-    ext: str | None,
+    outputs: tuple[str, ...],
+    exts: tuple[str, ...],
     pipeline: PipelineOptions,
     frames: int | None,
-    record: str | None,
+    records: tuple[str, ...],
     codec: str | None,
     quality: int | None,
     gps: bool,
@@ -58,92 +66,47 @@ def command(
     SOURCE is a raw file, a picture, a clip, a folder of them, - for a pipe, camera:N, sim:,
     rtsp://... or http://... The pipeline is `develop` for stills and `live` for streams.
 
-    Stills that go to a folder are a batch: files, folders, 'patterns' and @lists of them.
+    Stills that go to a folder are a batch: files, folders, 'patterns' and @lists of them. So are
+    several clips, with --ext mp4. Repeat -o, --ext and -p for several outputs, paired in order.
     """
-    from isp.cli import batch
-    from isp.io.sinks import STREAM_SUFFIXES, open_recording, open_sink, refuse_to_overwrite
-    from isp.io.stills.files import STILL_SUFFIXES
+    from isp.batch.outlets import pair_up
+    from isp.cli import batch, run_one
+    from isp.io.sinks import STREAM_SUFFIXES
 
-    if not output and not record:
+    if "" in outputs or (not outputs and not records):
         raise UsageError("say where the result goes, as in -o out.jpg")
-    suffix = ext and f".{ext.lower().lstrip('.')}"
-    to_folder = output and is_folder(output) and suffix not in STREAM_SUFFIXES
-    if output and to_folder and batch.are_stills(inputs, headerless=bool(flags["size"])):
-        _refuse("a clip or a camera", frames=frames, record=record, codec=codec)
-        _refuse("a clip or a camera", rate=flags["rate"], reconnects=flags["reconnects"])
+    if len(records) > 1:
+        raise UsageError("--record is given twice; a source is recorded once")
+    record = records[0] if records else None
+    options: dict[str, Any] = {"quality": quality, "gps": gps}
+    to_clips = any(f".{ext.lower().lstrip('.')}" in STREAM_SUFFIXES for ext in exts)
+    to_folders = [run_one.is_folder(output) for output in outputs]
+    are_many = batch.are_clips if to_clips else batch.are_stills
+    if any(to_folders) and are_many(inputs, headerless=bool(flags["size"])):
+        if not all(to_folders):
+            raise UsageError("a batch goes to folders; give every -o a folder, or every -o a file")
+        _refuse("a clip or a camera", frames=frames, record=record, reconnects=flags["reconnects"])
+        if to_clips:
+            options["codec"] = codec
+        else:
+            _refuse("a clip or a camera", codec=codec, rate=flags["rate"])
+        pipelines = pipeline.build_all("live" if to_clips else "develop")
         return batch.run(
             inputs,
-            output,
-            suffix or ".jpg",
-            pipeline,
-            keywords(flags) | {"quality": quality, "gps": gps},
+            pair_up(pipelines, outputs, exts or ["jpg"], folders=True),
+            pipeline.plugins,
+            keywords(flags) | options,
             force=force,
             jobs=jobs,
             scheduler=scheduler,
             as_json=as_json,
         )
-    _refuse("a batch, which is stills to a folder", jobs=jobs, scheduler=scheduler)
-    from isp.cli import run_stream
-
-    several = len(inputs) > 1 or (
-        not frames and not os.path.isfile(inputs[0]) and batch.are_stills(inputs, headerless=False)
-    )
-    if several and output and Path(output).suffix.lower() in STILL_SUFFIXES and "%" not in output:
-        raise UsageError(f"several inputs need a folder or a clip as -o, not {output}")
-    with ExitStack() as opened:
-        source = opened.enter_context(open_source(inputs[0], flags, inputs[1:]))
-        built = pipeline.build("develop" if source.still else "live")
-        sink = None
-        if output:
-            name = _output_name(output, suffix, source)
-            options = {"rate": source.rate, "codec": codec, "quality": quality, "gps": gps}
-            sink = open_sink(name, suffix=suffix, numbered=not source.still, **options)
-            refuse_to_overwrite(source, sink)
-        recording = open_recording(record, source.rate) if record else None
-        if recording and sink and os.path.realpath(recording.name) == os.path.realpath(sink.name):
-            raise UsageError(f"-o and --record both name {sink.name}")
-        if source.still and sink and not recording:
-            report, status = _run_still(built, source, sink), 0
-        else:
-            report, status = run_stream.run(built, source, sink, recording, frames)
-    piped = "-" in (output, record) or "/dev/stdout" in (output, record)
-    if as_json:
-        report = {"input": source.name, "output": sink and sink.name, **report}
-        click.echo(json.dumps(report, indent=2), err=piped)
-    elif not source.still:
-        click.echo(run_stream.summary(report), err=True)
-    return status
+    _refuse("a batch, which is stills or clips to a folder", jobs=jobs, scheduler=scheduler)
+    call = run_one.Call(inputs, flags, options | {"codec": codec}, frames, record, force)
+    return run_one.run(call, pipeline, outputs, exts, as_json)
 
 
 def _refuse(purpose: str, **flags: Any) -> None:
     for name, value in flags.items():
         if value is not None:
             raise UsageError(f"--{name} is only for {purpose}")
-
-
-def _run_still(pipeline: "Pipeline", source: "Source", sink: "Sink") -> dict[str, Any]:
-    with sink:
-        pipeline.run(source, sink)
-    return {"frames": 1, "stages": pipeline.timings()}
-
-
-def _output_name(output: str, suffix: str | None, source: "Source") -> str:
-    """In a folder, the result is named after its source, and a stream's pictures are numbered."""
-    from isp.io.sinks import STREAM_SUFFIXES
-
-    if not is_folder(output):
-        if suffix and output != "-" and Path(output).suffix.lower() not in (suffix, ""):
-            raise UsageError(f"-o {output} and --ext {suffix[1:]} disagree; give one of them")
-        return output
-    suffix = suffix or ".jpg"
-    stem = Path(source.name).stem if os.path.exists(source.name) else "frame"
-    if source.still or suffix in STREAM_SUFFIXES:
-        return os.path.join(output, stem + suffix)
-    return os.path.join(output, f"{stem.replace('%', '_')}_%06d{suffix}")
-
-
-def is_folder(output: str) -> bool:
-    """Whether `-o` names a folder, which need not exist yet."""
-    if output == "-" or os.path.exists(output):
-        return os.path.isdir(output)
-    return output.endswith(("/", os.sep)) or not Path(output).suffix

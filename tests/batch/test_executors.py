@@ -44,7 +44,7 @@ def test_processes_get_plugins_and_send_back_warnings_and_errors():
     with ProcessPoolExecutor(1, SPAWN) as executor:
         for value, expected in [("1 - source", 255 - pixels(0)), ("source", pixels(0))]:
             Path("mine.py").write_text(PLUGIN.replace("1 - source", value))
-            with pytest.warns(isp.IspWarning, match="^in/clear.png: transparency"):
+            with pytest.warns(isp.IspWarning, match="^in/clear.png: .*transparency"):
                 outcomes = copy("in", executor=executor, **options)
             assert statuses(outcomes) == ["written", "written", "failed"]
             assert str(outcomes[2].error) == "in/empty.nef: the file is empty"
@@ -124,6 +124,9 @@ def test_dask_loses_nothing_with_a_worker_and_ends_with_its_scheduler(tmp_path):
         os.unlink("in/stuck")
         orphan = start([*command, "--force"], stderr=subprocess.PIPE, text=True)
         wait_for(Path("in/stuck").exists)
+        for worker in workers:
+            worker.kill()
+        assert "no workers; waiting" in orphan.stderr.readline()
         scheduler.kill()
         (line,) = orphan.communicate(timeout=120)[1].splitlines()
         assert "the workers stopped" in line

@@ -143,3 +143,19 @@ def test_each_bad_input_is_named_and_the_rest_finish():
         assert isinstance(error, isp.IspError)
         assert str(error).startswith(f"{name}: ") and causes[name] in str(error)[len(name) :]
     assert visible("out") == ["a.png", "z.png"]
+
+
+@pytest.mark.parametrize("inputs", ["in", "in/*", "in/**"])
+def test_files_of_other_kinds_are_named_once(inputs):
+    shoot("in/a.png", "in/b.psd", "in/x/c.mov", "in/a.xmp")
+    with pytest.warns(isp.IspWarning, match=r"^left out.*: in/b.psd, in/x/c.mov; ") as heard:
+        assert statuses(copy(inputs)) == ["written"]
+    assert len(heard) == 1
+
+
+@pytest.mark.parametrize("pattern", ["in/**/*.png", "in/**", "*/**/**/*.PNG", "**/*.png"])
+def test_a_pattern_ends_in_spite_of_loops_of_links(pattern):
+    shoot("in/a.png", "in/day/b.png")
+    for name, target in {"one": ".", "two": ".", "day/up": ".."}.items():
+        os.symlink(target, f"in/{name}")
+    assert [each.input for each in copy(pattern)] == ["in/a.png", "in/day/b.png"]

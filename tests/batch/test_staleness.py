@@ -29,8 +29,8 @@ def test_a_changed_input_even_with_its_size_and_time_restored():
     assert statuses(copy("in")) == ["skipped", "written"]
 
 
-@pytest.mark.parametrize("damage", [os.unlink, lambda path: os.truncate(path, 100)])
-def test_an_output_that_is_missing_or_damaged(damage):
+@pytest.mark.parametrize("damage", [os.unlink, lambda path: os.truncate(path, 0)])
+def test_an_output_that_is_missing_or_empty(damage):
     copy("in")
     damage("out/a.png")
     assert statuses(copy("in")) == ["written", "skipped"]
@@ -117,9 +117,13 @@ def test_the_first_version_of_the_state_stays_readable_and_a_later_one_is_named(
         Path("out", name).write_text("older")
         os.utime(f"out/{name}", (1_700_000_000, 1_700_000_000))
     shutil.copy(Path(__file__).parents[1] / "stored" / "batch_state_version_1.jsonl", STATE)
+    # The size and time that were recorded, which are all that tells a raw's shot in that version.
+    shoot("shoot/a.NEF", size=(2, 2))
+    os.truncate("shoot/a.NEF", 800)
+    os.utime("shoot/a.NEF", (0, 1_600_000_000))
     outputs = [each.output for each in copy("shoot")]
     assert outputs == ["out/a.png", "out/a_NEF.png", "out/c.png", "out/día 2/b_dng.png"]
     assert statuses(copy("shoot")) == ["skipped"] * 4
-    STATE.write_text('{"version": 2}\n')
+    STATE.write_text('{"version": 3}\n')
     with pytest.raises(isp.IspError, match="needs a newer isp"):
         copy("shoot")
