@@ -1,4 +1,4 @@
-"""The learned demosaic against LibRaw, on 24 MP."""
+"""The networks against LibRaw, on 24 MP."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,11 +16,11 @@ from tools.benchmarks._harness import (
 )
 
 
-def _against_libraw(job: str, cfa: str, peer: str, rounds: int) -> Result:
+def _against_libraw(job: str, method: str, cfa: str, peer: str, rounds: int) -> Result:
     import rawpy
 
     pipeline = isp.Pipeline("live", threads=THREADS)
-    pipeline.set({"demosaic.method": "learned"})
+    pipeline.set({"demosaic.method": method})
     pictures = {}
     with TemporaryDirectory() as folder:
         truth = write_photograph(path := Path(folder, "in.dng"), cfa)
@@ -38,11 +38,18 @@ def _against_libraw(job: str, cfa: str, peer: str, rounds: int) -> Result:
 
 @row
 def learned_bayer() -> Iterator[Result]:
-    yield _against_libraw("24 MP to sRGB with `learned`", "RGGB", "`rawpy.postprocess`", 3)
+    yield _against_libraw(
+        "24 MP to sRGB with `learned`", "learned", "RGGB", "`rawpy.postprocess`", 3
+    )
+
+
+@row
+def joint_bayer() -> Iterator[Result]:
+    yield _against_libraw("24 MP to sRGB with `joint`", "joint", "RGGB", "`rawpy.postprocess`", 3)
 
 
 @row
 def learned_xtrans() -> Iterator[Result]:
     # On X-Trans, rawpy's default quality selects Markesteijn's method with three passes.
     peer = "`rawpy.postprocess`, three passes"
-    yield _against_libraw("24 MP X-Trans to sRGB with `learned`", "xtrans", peer, 1)
+    yield _against_libraw("24 MP X-Trans to sRGB with `learned`", "learned", "xtrans", peer, 1)
