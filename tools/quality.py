@@ -14,7 +14,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from isp import IspError
-from tools.tables import demosaicing, resampling, survey
+from tools.tables import demosaicing, noise, resampling, survey
 from tools.tables._run import Rows, Run
 
 TABLES: dict[str, Callable[[Run], Rows]] = {
@@ -26,6 +26,9 @@ TABLES: dict[str, Callable[[Run], Rows]] = {
         demosaicing.wavelets,
         demosaicing.patterns,
         demosaicing.linear_patterns,
+        noise.joint,
+        noise.joint_patterns,
+        noise.doubling,
         survey.survey_gain,
         survey.survey_colors,
         survey.survey_zipper,

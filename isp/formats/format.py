@@ -50,6 +50,7 @@ class Format:
     storage: PixelFormat | None = None  # the layout in memory; None inside a graph
     source_storage: PixelFormat | None = None  # what `decode` read
     moved: bool = False  # cropped or turned, so no longer in the sensor's coordinates
+    enlarged: float = 1  # pixels for each that lengths count in, ahead of a later `reconstruct`
 
     def replace(self, **changes: Any) -> "Format":
         """A copy with some fields changed."""

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from isp.base.errors import FormatError
+from isp.base.limits import check_size
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, in_place, kernel
 from isp.compiler.vector import LANES, copysign, load, select, sqrt, store
@@ -84,7 +85,8 @@ def _sensor(layout: Layout, noise: Profile, clipped: bool) -> Sensor:
 
 def _doubled(format: Format) -> Format:
     crop = format.crop and Region(*(2 * length for length in format.crop))
-    return format.replace(width=2 * format.width, height=2 * format.height, crop=crop)
+    check_size(2 * format.width, 2 * format.height, FormatError)
+    return format.replace(width=2 * format.width, height=2 * format.height, crop=crop, enlarged=2)
 
 
 def _build(
@@ -125,7 +127,7 @@ def _build(
         return tuple((slope * grain**2, offset * grain**2) for slope, offset in profile)
 
     noise_left = measure.then(lambda found: left_of(stated or found.profile))
-    facts = {NOISE_LEFT: noise_left} if scale == 1 else {NOISE_LEFT: noise_left, "enlarged": scale}
+    facts = {NOISE_LEFT: noise_left}
     return Amend(cleaned, {"noise_profile": stated and left_of(stated), "extra": facts})
 
 

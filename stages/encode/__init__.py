@@ -62,6 +62,7 @@ def encode(
         transfer=transfer,
         rendered=source.rendered or transfer != "linear",
         subsampling=storage.subsampling,
+        enlarged=1,
         matrix=None,
         range=None,
         siting=None,

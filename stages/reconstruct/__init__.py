@@ -26,6 +26,7 @@ from isp.stages.reconstruct._converging import converged
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._quick import quick, stepped_back
 from isp.stages.reconstruct._update import Rule, Term, spill_of, stable
+from isp.stages.resize import resize
 
 Solver = Literal["quick", "learned", "level_set", "tikhonov"]
 
@@ -108,8 +109,9 @@ def reconstruct(
     ] = None,
 ) -> Operand:
     """Enlarge, with smooth contours and little ringing, for a given camera and display."""
-    if scale == 1:
-        return source
+    scale /= source.enlarged  # `demosaic` may have done some of it, or too much
+    if scale <= 1:
+        return _counted_anew(source if scale == 1 else resize(source, scale=scale))
     source.require(model=("rgb", "grey", "yuv"), channels=(1, 3))
     iterations = _ITERATIONS[solver] if iterations is None else iterations
     chroma_solver = "quick" if solver == "learned" else solver
@@ -152,8 +154,14 @@ def reconstruct(
     dering = solver in ("quick", "learned") if dering is None else dering
     if dering and (in_light or source.transfer == "linear"):
         work = partial(enlarged_light, enlarge=enlarged, companding=not in_light)
-        return in_linear_light(picture, work)
-    return in_linear_light(picture, enlarged) if in_light else enlarged(picture)
+        return _counted_anew(in_linear_light(picture, work))
+    return _counted_anew(in_linear_light(picture, enlarged) if in_light else enlarged(picture))
+
+
+def _counted_anew(picture: Operand) -> Operand:
+    """Later lengths count in this picture's own pixels."""
+    format = format_of(picture)
+    return picture if format.enlarged == 1 else View(format.replace(enlarged=1), picture)
 
 
 def _all_channels(source: Operand, scale: float, settings: _Settings) -> Operand:

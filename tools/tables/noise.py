@@ -28,7 +28,8 @@ def _score(run: Run, folder: str, restored: Callable[[NDArray[Any]], Any]) -> st
     """Mean CPSNR in 8-bit sRGB, of what `restored` makes of each picture's light."""
     scores = []
     for path in sorted((run.data / folder).iterdir()):
-        truth = middle(np.asarray(isp.read(path)), run.crop)
+        truth = np.asarray(isp.read(path))
+        truth = middle(truth, run.crop) if run.crop else truth
         light = np.clip(restored(_SRGB.decode(truth / 255)), 0, 1)
         result = np.rint(255 * _SRGB.encode(light)).astype(np.uint8)
         scores.append(isp.metrics.cpsnr(truth, result, border=10))
