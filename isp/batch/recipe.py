@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import isp
-from isp.base.errors import IspError, PipelineError
+from isp.base.errors import InputError, IspError, PipelineError
 from isp.config import loader
 from isp.config.description import Description
 from isp.config.registry import load_plugin
 from isp.config.sidecar import sidecar_of, with_sidecar
+from isp.io.stills.exif.xmp import sidecar_notes
 from isp.pipeline import Pipeline
 
 _PLUGIN_MODULE = "isp_plugin_"  # how `load_plugin` begins the names of its modules
@@ -39,6 +40,7 @@ class Recipe:
     modules: tuple[str, ...]  # where other stages of the user's are declared
     reading: Mapping[str, Any]
     writing: Mapping[str, Any]
+    notes: Mapping[str, Any]  # in place of each input's own
     version: str
     digest: str
 
@@ -65,6 +67,7 @@ def make_recipe(
     plugins: Sequence[str],
     reading: Mapping[str, Any],
     writing: Mapping[str, Any],
+    notes: Mapping[str, Any],
 ) -> Recipe:
     stages = [node.stage for node in description.nodes if not node.stage.built_in]
     homes = {each.function.__module__: each.function.__code__.co_filename for each in stages}
@@ -81,7 +84,7 @@ def make_recipe(
     ]
     files = [*named_files(description), *paths, *filter(os.path.isfile, homes.values())]
     contents = sorted(set(map(_content_digest, files)))
-    options = sorted({**reading, **writing}.items())
+    options = sorted({**reading, **writing, **notes}.items())
     parts = isp.__version__, description.yaml, output, open_formats, unfiled, contents, options
     return Recipe(
         description.yaml,
@@ -93,6 +96,7 @@ def make_recipe(
         modules,
         reading,
         writing,
+        notes,
         isp.__version__,
         digest_of(parts),
     )
@@ -103,7 +107,10 @@ def digest_of(parts: object) -> str:
 
 
 def with_own_settings(digest: str, description: Description, input: str) -> str:
-    """A recipe's digest for one input, whose sidecar is part of it."""
+    """A recipe's digest for one input, whose sidecars are part of it."""
+    with suppress(InputError):  # reading the picture will warn of it
+        if notes := sidecar_notes(input):
+            digest = digest_of((digest, sorted(notes.items())))
     own = with_sidecar(description, input, warn=False)
     if own is description:
         return digest

@@ -20,6 +20,7 @@ from isp.io.clips import dump
 from isp.io.options import checked_options
 from isp.io.sinks import FRAME_SUFFIXES, STREAM_SUFFIXES
 from isp.io.sources import DESCRIBING_OPTIONS, VIDEO_SUFFIXES
+from isp.io.stills.exif.xmp import credits
 from isp.io.stills.files import STILL_SUFFIXES
 from isp.pipeline import description_of
 
@@ -67,9 +68,9 @@ class Batch:
     ) -> None:
         self._suffixes = [each.suffix or ".jpg" for each in outlets]
         self._of_clips = _are_for_clips(self._suffixes)
-        for_clips = ("rate", "codec") if self._of_clips else ()
-        known = (*DESCRIBING_OPTIONS, "quality", "gps", *for_clips)
-        reading = checked_options(dict(options), known)
+        more = ("rate", "codec") if self._of_clips else ("author", "copyright")
+        reading = checked_options(dict(options), (*DESCRIBING_OPTIONS, "quality", "gps", *more))
+        notes = credits(reading.pop("author", None), reading.pop("copyright", None))
         writing = {name: reading.pop(name, None) for name in ("quality", "codec")}
         writing["gps"] = bool(reading.pop("gps", True))
         self._folders = [each.name for each in outlets]
@@ -77,8 +78,8 @@ class Batch:
         self._pipelines = [each.pipeline.copy() for each in outlets]
         self._descriptions = list(map(description_of, self._pipelines))
         self._recipes = tuple(
-            make_recipe(description, each.output, each.pipeline.threads, plugins, reading, writing)
-            for description, each in zip(self._descriptions, outlets, strict=True)
+            make_recipe(graph, each.output, each.pipeline.threads, plugins, reading, writing, notes)
+            for graph, each in zip(self._descriptions, outlets, strict=True)
         )
         kind = _DUMPS if "width" in reading else CLIPS if self._of_clips else STILLS
         self._inputs, self._faults, left_out = find_inputs(names, self._folders, kind)

@@ -19,6 +19,7 @@ from isp.frames.frame import Frame
 from isp.io.sinks import STREAM_SUFFIXES, open_sink
 from isp.io.sources import open_source
 from isp.io.stills.apart import Helpers, needs_libraw
+from isp.io.stills.exif.xmp import with_notes
 from isp.pipeline import Pipeline, description_of
 
 
@@ -46,7 +47,7 @@ class Developer(Closing):
         results: dict[int, int | IspError] = {}
         try:
             is_clip = any(each.endswith(STREAM_SUFFIXES) for each in outputs.values())
-            frame = None if is_clip else self._read(input)
+            frame = None if is_clip else with_notes(self._read(input), self.recipes[0].notes)
         except Exception as error:
             return Report(plain_error(error))
         for number, output in outputs.items():

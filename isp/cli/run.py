@@ -38,6 +38,8 @@ from isp.cli.source_options import keywords, source_options
 @click.option("--codec", help="h264, or lossless ffv1, which is the default for .mkv.")
 @click.option("--quality", type=click.IntRange(1, 100), help="For JPEG, WebP, AVIF and H.264.")
 @click.option("--gps/--no-gps", default=True, help="Keep or omit where a photograph was taken.")
+@click.option("--author", metavar="NAME", help="For stills, in place of the file's own.")
+@click.option("--copyright", metavar="TEXT", help="For stills, in place of the file's own.")
 @click.option("--force", is_flag=True, help="In a folder, replace what is up to date or retouched.")
 @click.option(
     "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Files that a batch has in hand."
@@ -55,6 +57,8 @@ def command(
     codec: str | None,
     quality: int | None,
     gps: bool,
+    author: str | None,
+    copyright: str | None,
     force: bool,
     jobs: int | None,
     scheduler: str | None,
@@ -72,6 +76,7 @@ def command(
     from isp.batch.outlets import pair_up
     from isp.cli import batch, run_one
     from isp.io.sinks import STREAM_SUFFIXES
+    from isp.io.stills.exif.xmp import credits
 
     if "" in outputs or (not outputs and not records):
         raise UsageError("say where the result goes, as in -o out.jpg")
@@ -87,8 +92,10 @@ def command(
             raise UsageError("a batch goes to folders; give every -o a folder, or every -o a file")
         _refuse("a clip or a camera", frames=frames, record=record, reconnects=flags["reconnects"])
         if to_clips:
+            _refuse("stills", author=author, copyright=copyright)
             options["codec"] = codec
         else:
+            options |= {"author": author, "copyright": copyright}
             _refuse("a clip or a camera", codec=codec, rate=flags["rate"])
         pipelines = pipeline.build_all("live" if to_clips else "develop")
         return batch.run(
@@ -102,7 +109,8 @@ def command(
             as_json=as_json,
         )
     _refuse("a batch, which is stills or clips to a folder", jobs=jobs, scheduler=scheduler)
-    call = run_one.Call(inputs, flags, options | {"codec": codec}, frames, record, force)
+    notes = credits(author, copyright)
+    call = run_one.Call(inputs, flags, options | {"codec": codec}, notes, frames, record, force)
     return run_one.run(call, pipeline, outputs, exts, as_json)
 
 

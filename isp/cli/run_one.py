@@ -31,6 +31,7 @@ from isp.io.sinks import (
     refuse_to_overwrite,
 )
 from isp.io.source import Source
+from isp.io.stills.exif.xmp import with_notes
 from isp.pipeline import Pipeline, description_of
 
 # Unlike the ends of `2026.12.25`, `v1.2` and `Mr. Smith`.
@@ -42,6 +43,7 @@ class Call(NamedTuple):
     inputs: Sequence[str]
     reading: dict[str, Any]  # the flags that describe the source
     writing: Mapping[str, Any]
+    notes: Mapping[str, Any]  # in place of a still's own
     frames: int | None
     record: str | None
     force: bool
@@ -75,12 +77,14 @@ def run(
         _refuse_clashes(source, sinks, recording)
         graphs = [_with_own_settings(each, source, chosen.settings) for each in outlets]
         if source.still and not recording:
-            frame = next(source)
+            frame = with_notes(next(source), call.notes)
             for graph, sink in zip(graphs, sinks, strict=True):
                 with sink:
                     graph.agree(sink, frame)
                     sink.write(graph.process(frame))
                 reports.append({"output": sink.name, "frames": 1, "stages": graph.timings()})
+        elif call.notes:
+            raise UsageError("--author and --copyright are only for stills, without --record")
         else:
             ends: list[tuple[Pipeline, Sink | None]] = list(zip(graphs, sinks, strict=True))
             for graph, end in ends or [(pipelines[0][1], None)]:

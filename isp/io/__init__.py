@@ -83,19 +83,24 @@ def write(
     quality: int | None = None,
     gps: bool = True,
     ext: str | None = None,
+    author: str | None = None,
+    copyright: str | None = None,
 ) -> None:
     """Save one frame, in the type that the path's ending names. `gps=False` omits the place.
 
+    `author` and `copyright` replace the frame's own.
     A binary file object takes a picture or a DNG, of the type `ext`.
     """
     from isp.io.memory import suffix_of, write_to
     from isp.io.options import checked_name, checked_options
     from isp.io.sink import check_frame
     from isp.io.sinks import open_sink
+    from isp.io.stills.exif.xmp import credits, with_notes
 
     options = checked_options({"quality": quality, "gps": gps}, ("quality", "gps"))
+    check_frame(frame)
+    frame = with_notes(frame, credits(author, copyright))
     if hasattr(path, "write") and not isinstance(path, os.PathLike):
-        check_frame(frame)
         write_to(path, frame, ext, **options)
         return
     name = checked_name(path)

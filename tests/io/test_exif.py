@@ -10,7 +10,7 @@ from isp.formats.tiff import Tiff
 from isp.io.stills.exif.containers import container_record
 from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import read_record, record_fields
-from isp.io.stills.exif.xmp import pack_pipeline, unpack_pipeline
+from isp.io.stills.exif.xmp import pack, unpack_pipeline
 from tests.io.containers import CONTAINERS, SHOT, cr3, pillow_exif
 
 
@@ -58,7 +58,7 @@ def test_a_pipeline_stays_text_in_its_packet(parts):
     from xml.etree import ElementTree
 
     text = "".join(parts)
-    packet = pack_pipeline(text)
+    packet = pack({}, text)
     assert ElementTree.fromstring(packet).find(".//{urn:isp:xmp:1}Pipeline").text == text
     assert unpack_pipeline(packet) == text
 

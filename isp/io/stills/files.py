@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,6 +18,7 @@ from isp.io.stills.dng.reader import read_dng
 from isp.io.stills.embedded import EmbeddedPreview, embedded_image
 from isp.io.stills.exif.containers import container_record
 from isp.io.stills.exif.record import exposure_of
+from isp.io.stills.exif.xmp import embedded_notes, sidecar_notes, with_notes
 from isp.io.stills.pictures.reading import as_frame, read_picture
 from isp.io.stills.pictures.writing import FILE_TYPES, still_format, write_still
 from isp.io.stills.raw import read_raw
@@ -77,6 +79,14 @@ def read_still(
         if not {"black", "white"} & stated.keys():
             _check_levels(frame)
         frame = frame.replace(**stated, name=name)
+        readers = [partial(embedded_notes, file)]
+        if not isinstance(source, bytes):
+            readers.append(partial(sidecar_notes, source))
+        for read_notes in readers:
+            try:
+                frame = with_notes(frame, read_notes())
+            except InputError as error:
+                skipped = [*skipped, f"damaged XMP ({error})"]
     if skipped:
         problem = f"{name}: skipped {', '.join(dict.fromkeys(skipped))}"
         warnings.warn(problem, IspWarning, stacklevel=2)

@@ -20,6 +20,7 @@ from isp.formats.tiff import Tiff, Type
 from isp.formats.tiff_tags import COLOR_FILTER_ARRAY, FILTER_LETTERS, LINEAR_RAW, Tag
 from isp.frames.frame import Frame
 from isp.io.stills.exif.fields import ratio
+from isp.io.stills.exif.xmp import pack
 from isp.io.stills.sensor_samples import sensor_samples
 
 Entry = tuple[int, int | str, int, Any]  # code, TIFF type, count, value
@@ -92,12 +93,14 @@ def _identity(frame: Frame, is_float: bool) -> list[Entry]:
         str(frame.metadata.exif.get(name, default)).encode("ascii", "replace").decode()
         for name, default in (("Make", "isp"), ("Model", "Camera"))
     )
+    notes = pack(frame.metadata.exif, None)
     return [
         _integers(Tag.DNGVersion, Type.BYTE, (1, 4, 0, 0)),
         _integers(Tag.DNGBackwardVersion, Type.BYTE, (1, 4 if is_float else 1, 0, 0)),
         (Tag.Make, Type.ASCII, 0, make),
         (Tag.Model, Type.ASCII, 0, model),
         (Tag.UniqueCameraModel, Type.ASCII, 0, f"{make} {model}"),
+        (Tag.XMP, Type.BYTE, len(notes), notes or None),
     ]
 
 

@@ -35,6 +35,7 @@ _MAIN = _table(
         "ImageDescription": 270, "Make": 271, "Model": 272, "DateTime": 306, "Artist": 315,
         "Copyright": 33432,
     },
+    SHORT={"Rating": 18246},
 )
 _SHOT = _table(
     ASCII={

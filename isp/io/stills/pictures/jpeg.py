@@ -16,7 +16,7 @@ from PIL import Image, JpegImagePlugin
 from isp.base.errors import IspWarning
 from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import for_jpeg
-from isp.io.stills.exif.xmp import pack_pipeline
+from isp.io.stills.exif.xmp import pack
 from isp.io.stills.pictures import pillow
 from isp.io.stills.pictures.picture import Decoded, Outgoing, map_strips
 
@@ -24,6 +24,7 @@ FULL_CHROMA_QUALITY = 95  # from here up, halved chroma would be the largest err
 _STRIP_ROWS = 48  # whole blocks, and few enough for a restart interval at the greatest width
 _LARGEST_SEGMENT = 0xFFFF - 2
 _FRAME, _SCAN, _RESTART_INTERVAL, _APP0, _APP1, _APP2 = 0xC0, 0xDA, 0xDD, 0xE0, 0xE1, 0xE2
+_XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _START, _END, _FIRST_RESTART = b"\xff\xd8", b"\xff\xd9", 0xD0
 
 
@@ -92,12 +93,16 @@ def _descriptions(picture: Outgoing) -> bytes:
     segments = _segment(
         _APP1, b"Exif\0\0" + serialize(for_jpeg(picture.tags, picture.pixels.shape))
     )
-    xmp = b"http://ns.adobe.com/xap/1.0/\0" + pack_pipeline(picture.pipeline)
-    if len(xmp) > _LARGEST_SEGMENT:
-        message = "the pipeline is too long for a JPEG to carry (64 KiB), and is left out"
+    left_out, xmp = "", picture.xmp
+    if len(_XMP + xmp) > _LARGEST_SEGMENT:
+        left_out, xmp = "the pipeline", pack(picture.record, None)
+    if len(_XMP + xmp) > _LARGEST_SEGMENT:
+        left_out, xmp = "its XMP", b""
+    if left_out:
+        message = f"{left_out} is too long for a JPEG to carry (64 KiB), and is left out"
         warnings.warn(message, IspWarning, stacklevel=2)
-    elif picture.pipeline:
-        segments += _segment(_APP1, xmp)
+    if xmp:
+        segments += _segment(_APP1, _XMP + xmp)
     if picture.profile:
         segments += _segment(_APP2, b"ICC_PROFILE\0\1\1" + picture.profile)
     return segments

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from numpy.typing import NDArray
 
 from isp.io.stills.exif.fields import Fields
+from isp.io.stills.exif.xmp import pack
 
 T = TypeVar("T")
 
@@ -50,6 +51,10 @@ class Outgoing:
     pipeline: str | None
     primaries: str
     quality: int
+
+    @property
+    def xmp(self) -> bytes:
+        return pack(self.record, self.pipeline)
 
 
 def map_strips(work: Callable[[slice], T], height: int, rows: int) -> Iterator[T]:

@@ -13,7 +13,7 @@ from isp.color.icc import parse_profile
 from isp.formats.tiff import Tiff
 from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import read_orientation, read_record, says_adobe_rgb
-from isp.io.stills.exif.xmp import pack_pipeline, unpack_pipeline
+from isp.io.stills.exif.xmp import unpack_pipeline
 from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing
 
 _AVIF_HEAD_BYTES = 1 << 14
@@ -110,6 +110,6 @@ def _save(file: BinaryIO, picture: Outgoing, format: str, **options: object) -> 
         quality=picture.quality,
         icc_profile=picture.profile,
         exif=b"Exif\0\0" + serialize(picture.tags),
-        xmp=pack_pipeline(picture.pipeline),
+        xmp=picture.xmp,
         **options,
     )

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from isp.color.spaces import SPACES
 from isp.io.stills.exif.fields import serialize
-from isp.io.stills.exif.xmp import pack_pipeline
 from isp.io.stills.pictures import pillow
 from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing, map_strips
 
@@ -70,8 +69,8 @@ def write(file: BinaryIO, picture: Outgoing) -> None:
     if picture.profile:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile))
     chunk(b"eXIf", serialize(picture.tags))
-    if picture.pipeline:
-        chunk(b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + pack_pipeline(picture.pipeline))
+    if picture.xmp:
+        chunk(b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + picture.xmp)
     # One zlib stream: a header, each strip's blocks, an empty last block and the checksum.
     rows, checksum = max(1, _STRIP_BYTES // pixels[0].nbytes), zlib.adler32(b"")
     chunk(b"IDAT", b"\x78\x01")

@@ -13,7 +13,7 @@ from isp.formats.tiff import Directory, Tiff, Type
 from isp.formats.tiff_tags import DEFLATE, FLOAT, UNCOMPRESSED, UNSIGNED, Tag, bytes_needed
 from isp.io.stills.exif.fields import field, serialize
 from isp.io.stills.exif.record import read_orientation, read_record
-from isp.io.stills.exif.xmp import pack_pipeline, unpack_pipeline
+from isp.io.stills.exif.xmp import unpack_pipeline
 from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing
 from isp.io.stills.quiet import quiet_c_stderr
 
@@ -119,8 +119,8 @@ def write(file: BinaryIO, picture: Outgoing) -> None:
     }
     if picture.profile:
         tags[Tag.InterColorProfile] = field(Type.UNDEFINED, picture.profile)
-    if picture.pipeline:
-        tags[Tag.XMP] = field(Type.BYTE, pack_pipeline(picture.pipeline))
+    if picture.xmp:
+        tags[Tag.XMP] = field(Type.BYTE, picture.xmp)
     start = -(-len(serialize(tags)) // 16) * 16
     if start + pixels.nbytes >= 1 << 32:
         raise OutputError("a TIFF is limited to 4 GiB; write PNG or EXR")
