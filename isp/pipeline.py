@@ -207,10 +207,13 @@ class Pipeline:
                 pass
         return pictures.counters
 
-    def reset(self) -> None:
-        """Forget earlier frames: automatic values and remembered pictures start afresh."""
+    def reset(self, *, pictures: bool = True) -> None:
+        """Forget earlier frames: automatic values start afresh, and so do remembered `pictures`."""
         with self._running:
-            self._runner.reset()
+            if pictures:
+                self._runner.reset()
+            else:
+                self._runner.forget_statistics()
 
     def statistics(self) -> dict[str, Any]:
         """The latest value of each node that measures, by id."""

@@ -67,11 +67,10 @@ def command(
 ) -> None:
     """Watch a source and tune the pipeline, in a window or a browser.
 
-    SOURCE is camera:N, sim:, a stream, a clip, a raw file or a picture. A YAML file given with -p
-    is loaded again whenever it is saved.
+    SOURCE is camera:N, sim:, a stream, a clip, a raw file, a picture or a folder of them. A YAML
+    file given with -p is loaded again whenever it is saved.
     """
     from isp.config.loader import presets
-    from isp.preview.player import Player
     from isp.preview.saving import Folder
     from isp.preview.session import Session
     from isp.preview.window import Window, require_display
@@ -84,11 +83,10 @@ def command(
         require_display()
     is_file = pipeline.name and pipeline.name.casefold() not in presets()
     with ExitStack() as opened:
-        player = Player(lambda: open_source(source, flags))
-        opened.callback(player.close)
         session = Session(
-            player,
-            lambda: pipeline.build("develop" if player.source.still else "live"),
+            source,
+            lambda name: open_source(name, flags),
+            pipeline.build,
             Path(pipeline.name) if pipeline.name and is_file else None,
             Folder(output, still_type, clip_type),
         )
@@ -101,8 +99,10 @@ def command(
                 _serve(session, host or _DEFAULT_HOST, _DEFAULT_PORT if port is None else port)
             else:
                 Window(session, _say).run()
-        if session.recording:
-            _say(session.stop_recording())
+        if unsaved := session.unsaved:
+            _say(f"this tuning was not saved; a pipeline file can take it as it is: {unsaved}")
+        if note := session.recorder.stop():
+            _say(note)
 
 
 def _serve(session: "Session", host: str, port: int) -> None:
@@ -111,13 +111,12 @@ def _serve(session: "Session", host: str, port: int) -> None:
     with Server(session, host, port) as server:
         click.echo(server.url)
         _say(f"open that address; files go to {session.folder.path}; Ctrl-C stops")
-        said = None
+        problems: set[str] = set()
         while True:
             time.sleep(0.25)
-            problem = session.problem
-            if problem and problem != said:
+            said, problems = problems, session.notices.problems()
+            for problem in problems - said:
                 _say(problem)
-            said = problem
 
 
 def _say(message: str) -> None:

@@ -11,14 +11,17 @@ import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from isp.preview import messages
+from isp.preview.notices import in_words
 from isp.preview.render import Picture
-from isp.preview.session import Session, in_words
-from isp.preview.state import state
+from isp.preview.session import Session
+from isp.preview.state import state, values_in_use
+from isp.preview.tuning import Tuning
 from isp.preview.view import Look
 from isp.preview.viewer import Deliver, Viewer
 
 _PICTURES_AHEAD = 2  # one is made while the other is drawn
 _WAITING_COMMANDS = 16
+_PULSE_SECONDS = 1
 
 
 class Connection:
@@ -40,7 +43,7 @@ class Connection:
 
         self._session.listeners.add(on_change)
         self._has_news.set()
-        tasks = [asyncio.create_task(work) for work in (self._send(), self._obey())]
+        tasks = [asyncio.create_task(work) for work in (self._send(), self._obey(), self._beat())]
         try:
             await self._receive()
         finally:
@@ -80,9 +83,15 @@ class Connection:
         session, viewer = self._session, self._viewer
         match command:
             case messages.Set(node, name, value):
-                session.set(node, name, value)
+                session.set(node, name, value, viewer.pipeline)
             case messages.Reset(node, name):
                 session.reset(node, name)
+            case messages.Restore(stages, settings):
+                session.restore(Tuning(list(stages), dict(settings)))
+            case messages.Show(index):
+                session.show(index)
+            case messages.Step(by):
+                session.step(by)
             case messages.Grey(x, y):
                 session.balance_on(viewer.look.node if viewer.look else None, x, y)
             case messages.Pause(on):
@@ -110,8 +119,15 @@ class Connection:
                     picture, self._picture = self._picture, None
                     await self._socket.send_bytes(picture)
 
+    async def _beat(self) -> None:
+        """A page cannot see the socket's own pings, and a dead link may never close."""
+        with suppress(ConnectionError):
+            while True:
+                await asyncio.sleep(_PULSE_SECONDS)
+                await self._socket.send_json({"type": "pulse"})
+
     def _prepare(self, picture: Picture, final: bool) -> Deliver:
-        packed = messages.packed(picture, final)
+        packed = messages.packed(picture, final, values_in_use(self._session, picture))
         return lambda: self._soon(self._offer, packed)
 
     def _offer(self, picture: bytes) -> None:

@@ -4,7 +4,8 @@ import io
 import json
 import struct
 import time
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 import msgspec
 from PIL import Image
@@ -14,6 +15,7 @@ from isp.preview.view import Look, Share
 
 MAX_MESSAGE_BYTES = 16_384
 _Scalar = bool | int | float | str | None
+_Value = _Scalar | list[_Scalar | list[_Scalar]]
 
 
 class _Message(msgspec.Struct, tag=str.lower, forbid_unknown_fields=True):
@@ -27,12 +29,25 @@ class Seen(_Message):
 class Set(_Message):
     node: str
     name: str
-    value: _Scalar | list[_Scalar | list[_Scalar]]
+    value: _Value
 
 
 class Reset(_Message):
     node: str | None = None
     name: str | None = None
+
+
+class Restore(_Message):
+    stages: list[dict[str, str | None]]
+    set: dict[str, _Value]
+
+
+class Show(_Message):
+    index: Annotated[int, msgspec.Meta(ge=0)]
+
+
+class Step(_Message):
+    by: Literal[-1, 1]
 
 
 class Grey(_Message):
@@ -56,11 +71,11 @@ class Save(_Message):
     pass
 
 
-Command = Set | Reset | Grey | Pause | Record | Still | Save
+Command = Set | Reset | Restore | Show | Step | Grey | Pause | Record | Still | Save
 decode = msgspec.json.Decoder(Look | Seen | Command).decode
 
 
-def packed(picture: Picture, final: bool) -> bytes:
+def packed(picture: Picture, final: bool, in_use: Mapping[str, Any]) -> bytes:
     """The length of a JSON header, that header, and an image file for each layer."""
     scene = picture.scene
     magnified = scene.look.scale(picture.size) >= 1
@@ -76,6 +91,7 @@ def packed(picture: Picture, final: bool) -> bytes:
         ],
         "histogram": picture.histogram,
         "timings": picture.timings,
+        "inUse": in_use,
         "age": captured and time.monotonic() - captured,
         "draft": picture.draft,
         "final": final,

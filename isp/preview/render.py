@@ -2,17 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.errors import IspError
-from isp.config.description import BYPASS, SOURCE, Description
+from isp.config.description import SOURCE, Description
 from isp.formats.format import Format
 from isp.frames.frame import Frame
 from isp.pipeline import Pipeline
+from isp.preview.compare import before
 from isp.preview.draft import DRAFT_PIXELS, Drafts
 from isp.preview.view import Box, Look, float_node, for_screen, upright_size
 
@@ -29,6 +29,13 @@ class Scene(NamedTuple):
     opened: Description  # before any tuning
     revision: int
     look: Look
+    resting: bool = False  # the frame is going to stay
+    drafts: Drafts | None = None  # a still has them
+
+    def drafted(self, description: Description) -> "Scene":
+        assert self.drafts is not None
+        small, frame = self.drafts.of(description)
+        return self._replace(frame=frame, description=small)
 
 
 class Layer(NamedTuple):
@@ -43,6 +50,7 @@ class Picture:
     layers: tuple[Layer, ...]  # after, and before if the look compares
     histogram: list[list[int]]
     timings: dict[str, float]
+    statistics: dict[str, Any]
     draft: bool
 
 
@@ -51,13 +59,12 @@ class Painter:
 
     def __init__(self, threads: int) -> None:
         self.pipeline = Pipeline(["isp.decode"], threads=threads)
-        self._last: tuple[Frame, Description] | None = None
+        self._last: Frame | None = None
         self._shown: tuple[Any, Description] | None = None
 
-    def paint(
-        self, description: Description, id: str, frame: Frame, box: Box, width: float
-    ) -> Layer:
+    def paint(self, scene: Scene, id: str, box: Box, width: float) -> Layer:
         """A part of a node's picture, which would be `width` pixels wide if it were all shown."""
+        description, frame = scene.description, scene.frame
         stored, id = self.format_of(description, id, frame), float_node(description, id)
         format = self.format_of(description, id, frame)
         across, down = size = upright_size(format)
@@ -65,8 +72,11 @@ class Painter:
         key = description, id, format, region, width
         if self._shown is None or self._shown[0] != key:
             self._shown = key, for_screen(description, id, format, region, width / across)
-        again = self._last is not None and self._last[0] is frame
-        self._settle(description, frame)
+        again, self._last = self._last is frame, frame
+        if scene.drafts and not again:  # one photograph tells nothing of the next
+            self.pipeline.reset()
+        elif scene.resting:  # so that every page, a still and `isp run` measure alike
+            self.pipeline.reset(pictures=False)
         self.pipeline.load(self._shown[1])
         pixels = np.asarray(self.pipeline.process(frame, again=again))
         if stored.model == "grey" != format.model:
@@ -86,62 +96,54 @@ class Painter:
             timings[id] = timings.get(self._shown[1].outputs[0], 0.0)
         return timings
 
-    def _settle(self, description: Description, frame: Frame) -> None:
-        """On a frame that stays, automatic values have no later frames to follow a change with."""
-        retuned = self._last and self._last[0] is frame and self._last[1] is not description
-        if retuned and not any(node.values.get("lock") for node in description.nodes):
-            self.pipeline.reset()
-        self._last = frame, description
-
 
 class Renderer:
-    """With `drafts`, a view of very many pixels is made from a binned frame."""
+    """With `drafting`, a view of very many pixels of a still is made from a binned frame."""
 
-    def __init__(self, threads: int, drafts: Drafts | None) -> None:
-        self._drafts = drafts
+    def __init__(self, threads: int, drafting: bool) -> None:
+        self._drafting = drafting
         self._exact = Painter(threads), Painter(threads)
         self._rough = Painter(threads), Painter(threads)
+        self._before: tuple[Any, Description] | None = None
         self.pipeline = self._exact[0].pipeline
 
     def render(self, scene: Scene) -> Picture:
-        look, sides = scene.look, _sides(scene.description, scene.opened, scene.look.node)
-        format = self._exact[0].format_of(*sides[0], scene.frame)
-        size, sides = upright_size(format), sides[: 1 + look.compare]
+        look, (id, sides) = scene.look, self._sides(scene)
+        format = self._exact[0].format_of(sides[0], id, scene.frame)
+        size = upright_size(format)
         box, width = look.box(size), size[0] * look.scale(size)
         share = (box.right - box.left) * (box.bottom - box.top)
         pixels = max(size[0] * size[1], scene.frame.format.width * scene.frame.format.height)
         painters, layers = self._rough, None
-        if self._drafts and share * pixels > DRAFT_PIXELS and format.cfa is None:
+        if self._drafting and scene.drafts and share * pixels > DRAFT_PIXELS and not format.cfa:
             with suppress(IspError):  # a stage that needs the mosaic, or the full size
                 layers = [
-                    painter.paint(small, id, frame, box, width)
-                    for painter, (description, id) in zip(painters, sides, strict=False)
-                    for small, frame in [self._drafts.of(description)]
+                    painter.paint(scene.drafted(side), id, box, width)
+                    for painter, side in zip(painters, sides, strict=False)
                 ]
         if layers is None:
             painters = self._exact
             layers = [
-                painter.paint(*side, scene.frame, box, width)
+                painter.paint(scene._replace(description=side), id, box, width)
                 for painter, side in zip(painters, sides, strict=False)
             ]
         counts = histogram(layers[0].pixels)
         for layer in layers if look.clipping else ():
             mark_clipping(layer.pixels)
-        timings = painters[0].timings(*sides[0])
-        return Picture(scene, size, tuple(layers), counts, timings, painters is self._rough)
+        figures = counts, painters[0].timings(sides[0], id), painters[0].pipeline.statistics()
+        return Picture(scene, size, tuple(layers), *figures, painters is self._rough)
 
-
-@lru_cache(maxsize=8)
-def _sides(
-    description: Description, opened: Description, id: str | None
-) -> tuple[tuple[Description, str], ...]:
-    """After and before: a chosen node and the same bypassed, or the output now and as opened."""
-    if id == SOURCE:
-        return ((description, id),) * 2
-    if id is None or id not in description.by_id:
-        return (description, description.outputs[0]), (opened, opened.outputs[0])
-    without = description.with_node(description.by_id[id].with_value(BYPASS.name, True))
-    return (description, id), (without, id)
+    def _sides(self, scene: Scene) -> tuple[str, list[Description]]:
+        """The node to show, its pipeline, and the one to compare that with."""
+        description, chosen = scene.description, scene.look.node
+        chosen = chosen if chosen == SOURCE or chosen in description.by_id else None
+        sides = [description]
+        if scene.look.compare:
+            key = description, scene.opened, chosen, scene.frame.format
+            if self._before is None or self._before[0] != key:
+                self._before = key, before(description, scene.opened, chosen, scene.frame)
+            sides.append(self._before[1])
+        return chosen or description.outputs[0], sides
 
 
 def histogram(pixels: NDArray[np.uint8]) -> list[list[int]]:

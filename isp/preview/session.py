@@ -1,168 +1,251 @@
 """What all viewers share: the source, the pipeline as it is tuned, and the output folder."""
 
-import os
+import itertools
+import secrets
 import threading
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from isp.base.closing import Closing
-from isp.base.errors import IspError, UsageError
-from isp.base.file_stamp import Stamp, file_stamp
-from isp.config.description import Description, Node
-from isp.contract.parameters import Parameter
+from isp.base.errors import InputError, IspError, IspWarning, UsageError
+from isp.config.description import Description
 from isp.pipeline import NodeResult, Pipeline, description_of
-from isp.preview import balance
+from isp.preview import automatic, balance
 from isp.preview.draft import Drafts
+from isp.preview.editing import Editor
+from isp.preview.notices import Notices, in_words
 from isp.preview.player import Player
-from isp.preview.saving import Export, Folder, Recording
+from isp.preview.recorder import Recorder
+from isp.preview.render import Scene
+from isp.preview.saving import Folder
+from isp.preview.shoot import OpenSource, photographs
+from isp.preview.tuning import Tuning, carried_over, changed_parameters, refuse_files, tuning_of
+from isp.preview.view import Look
+from isp.preview.watching import Watch
 
 _POLL_SECONDS = 0.1
+_POLLS_A_RETRY = 10
 
 
 class Session(Closing):
-    """Any thread may call it. `load` makes the pipeline, and again whenever `file` is saved."""
+    """Any thread may call it.
+
+    `load` makes the pipeline, given the preset that suits the source; and again whenever `file`
+    is saved.
+    """
+
+    player: Player
+    description: Description
+    opened: Description  # before any tuning
+    nodes: dict[str, NodeResult]
+    drafts: Drafts | None
 
     def __init__(
-        self, player: Player, load: Callable[[], Pipeline], file: Path | None, folder: Folder
+        self,
+        name: str,
+        open_source: OpenSource,
+        load: Callable[[str], Pipeline],
+        file: Path | None,
+        folder: Folder,
     ) -> None:
-        self.player, self.folder, self.file, self._load = player, folder, file, load
+        self.id = secrets.token_hex(8)  # by which a page knows that isp was started again
         self.changed = threading.Condition()  # a new frame, or anything else
         self.listeners: set[Callable[[], object]] = set()  # told of anything but a new frame
-        self.problem: str | None = None
-        self.recording: Recording | None = None
-        self.revision = 0
-        self._editing = threading.RLock()
-        self._closed = threading.Event()
-        self._loaded = _signature(file)
-        self._idle_pipeline = pipeline = load()  # it is asked for formats, and never runs
-        self.threads = pipeline.threads
-        self.drafts = Drafts(player.frame, self.threads) if player.source.still else None
-        self.description = self.opened = description_of(pipeline)
-        self.nodes = self._nodes(self.description)
-        self._working = self.description, self.opened
+        self.revision = self.index = 0
+        self.folder, self._open_source = folder, open_source
+        self._editing, self._closed = threading.RLock(), threading.Event()
+        self._watch = Watch(file) if file else None
         self._stuck = False  # a picture failed, and there was no other pipeline to go back to
+        self._saved: Description | None = None
+        with ExitStack() as unless_started:
+            self.notices = unless_started.enter_context(Notices(self._announce))
+            self.recorder = Recorder(folder, self.notices, self._announce)
+            with self.notices.about("file"):
+                self.pictures = photographs(name, open_source)
+            self.index, player = self._first_of(range(len(self.pictures)), name)
+            unless_started.callback(player.close)
+            self._load = partial(load, "develop" if player.source.still else "live")
+            self._idle_pipeline = self._load()  # it is asked for formats, and never runs
+            self.threads = self._idle_pipeline.threads
+            self._open(description_of(self._idle_pipeline), player)
+            unless_started.pop_all()
         player.start(self._wake, self._source_ended)
-        if file is not None:
-            threading.Thread(target=self._watch, name="isp-watch", daemon=True).start()
+        threading.Thread(target=self._follow_files, name="isp-watch", daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
         self.player.close()
-        if self.recording:
-            with suppress(IspError):
-                self.stop_recording()
+        with suppress(IspError):
+            self.recorder.stop()
+        self.notices.close()
 
-    def set(self, id: str, name: str, value: Any) -> None:
+    @property
+    def unsaved(self) -> Tuning | None:
+        """The tuning, if no file holds it."""
+        tuning = tuning_of(self.description, self.opened)
+        return tuning if any(tuning) and self.description is not self._saved else None
+
+    def scene(self, look: Look) -> Scene:
+        with self.changed:
+            now = self.player.frame, self.description, self.opened, self.revision
+            return Scene(*now, look, self.player.resting, self.drafts)
+
+    def set(self, id: str, name: str, value: Any, watched: Pipeline | None = None) -> None:
+        """`watched` has drawn the stream, and so knows its automatic values."""
         with self._editing:
-            node = self.description.node(id)
-            parameter = node.parameter(name)
-            if names_a_file(parameter):
-                raise UsageError(f"{node.id}.{parameter.name} names a file; set it in the YAML")
-            node = balance.without_overruling(node, parameter.name).with_value(name, value)
-            self._adopt(self.description.with_node(node))
+            self._tune(self._editor(watched).set(id, name, value))
 
     def reset(self, id: str | None = None, name: str | None = None) -> None:
-        """Go back to the pipeline as it was opened: all of it, a node, or one parameter."""
         with self._editing:
-            if id is None:
-                return self._adopt(self.opened)
-            node = self.opened.node(id)
-            if name is not None:
-                node = _with_value_of(self.description.node(id), node, node.parameter(name).name)
-            return self._adopt(self.description.with_node(node))
+            self._tune(self._editor().reset(id, name))
+
+    def restore(self, tuning: Tuning) -> None:
+        """Take the tuning that a page has kept from an earlier run."""
+        with self._editing:
+            description = tuning.on(self.opened)
+            for node in description.nodes:
+                refuse_files(node, changed_parameters(node, self.opened))
+            self._tune(description)
 
     def balance_on(self, shown: str | None, x: float, y: float) -> None:
         """Make a place grey, given in shares of a node's picture, or of the output."""
-        with self._editing:
+        with self._editing, self.notices.about(None):
             now = self.description
             shown = shown if shown in (*now.by_id, "source") else None
-            self._adopt(
-                balance.balanced_on(now, shown or now.outputs[0], self.player.frame, (x, y))
-            )
+            self._tune(balance.balanced_on(now, shown or now.outputs[0], self.player.frame, (x, y)))
+
+    def show(self, index: int) -> None:
+        """Go to one of the pictures."""
+        self._show_first_of(range(len(self.pictures))[index : index + 1])
+
+    def step(self, by: int) -> None:
+        """Go on to the next picture that can be read: 1 is forward, and -1 back."""
+        self._show_first_of(range(self.index + by, len(self.pictures) if by > 0 else -1, by))
 
     def pause(self, paused: bool) -> None:
         self.player.paused = paused
         self._announce()
 
     def save_pipeline(self) -> str:
-        return f"Saved {self.folder.save_pipeline(self.player.source.name, self.description)}"
+        description = self.description
+        name = self.folder.save_pipeline(self.player.source.name, description)
+        self._saved = description
+        self._announce()
+        return f"Saved {name}"
 
     def take_still(self, watched: Pipeline | None = None) -> str:
-        description, frame = self.description, self.player.frame
-        export = self._export(self.folder.still_type, watched)
-        with export.sink:
-            export.write(description, frame)
-        return f"Saved {export.name}"
+        return self.recorder.still(self.player, self.description, self._like(watched))
 
     def start_recording(self, watched: Pipeline | None = None) -> str:
-        with self._editing:
-            if self.player.ended:
-                raise UsageError("there are no frames to record; take a still")
-            if self.recording is None:
-                export = self._export(self.folder.clip_type, watched)
-                self.recording = Recording(
-                    export,
-                    self.player.source.live,
-                    lambda: self.description,
-                    self._recording_failed,
-                )
-                self.player.tap = self.recording.frames.put
-            name = self.recording.export.name
-        self._announce()
-        return f"Recording {name}"
+        return self.recorder.start(self.player, lambda: self.description, self._like(watched))
 
     def stop_recording(self) -> str:
-        with self._editing:
-            recording, self.recording, self.player.tap = self.recording, None, None
-        if recording is None:
+        if not (note := self.recorder.stop()):
             raise UsageError("nothing is being recorded")
-        self._announce()
-        return recording.finish()
+        return note
 
-    def worked(self, description: Description, opened: Description) -> None:
+    def worked(self, scene: Scene) -> None:
         """Note a pipeline that has given a picture."""
-        self._working = description, opened
+        with self.changed:
+            if scene.drafts is not self.drafts:  # another of the pictures is open by now
+                return
+            self._working = scene.description, scene.opened
         if self._stuck:
             self._stuck = False
-            self._report(None)
+            self.notices.report("event", None)
 
     def failed(self, description: Description, error: Exception) -> None:
         """Some mistakes show only when pixels flow. Go back to the last pipeline that worked."""
         with self._editing:
             if description is not self.description:
                 return
-            self._stuck = description is self._working[0]
+            (working, opened), tried = self._working, self.opened
+            self._stuck = description is working
             if not self._stuck:
                 with suppress(IspError):
-                    self._adopt(*self._working)
-            if self.problem != in_words(error):
-                self._report(in_words(error))
+                    self._adopt(working, opened, self.player)
+            self.notices.report("event" if opened is tried else "file", in_words(error))
 
-    def _export(self, ending: str, watched: Pipeline | None) -> Export:
-        source = self.player.source
-        name = self.folder.new_name(source.name, ending)
-        if source.still or watched is None:
-            watched = self._idle_pipeline
-        return Export(name, source.rate, watched)
+    def _like(self, watched: Pipeline | None) -> Pipeline:
+        """The pipeline whose automatic values are on the screen. At rest they are the frame's."""
+        return self._idle_pipeline if watched is None or self.player.resting else watched
 
-    def _nodes(self, description: Description) -> dict[str, NodeResult]:
-        self._idle_pipeline.load(description)
-        return self._idle_pipeline.nodes(self.player.frame)
+    def _editor(self, watched: Pipeline | None = None) -> Editor:
+        now = self.description, self.opened, self.player.frame, self.arrivals
+        return Editor(*now, self._like(watched).statistics())
 
-    def _adopt(self, description: Description, opened: Description | None = None) -> None:
-        """Use this pipeline from now on, or raise what is wrong with it."""
-        nodes = self._nodes(description)
+    def _tune(self, description: Description) -> None:
+        self._adopt(description, self.opened, self.player)
+
+    def _first_of(self, indexes: range, name: str) -> tuple[int, Player]:
+        """The first of these pictures that can be read; or, if there are none, the named source."""
+        names: Iterable[tuple[int, str]] = ((each, str(self.pictures[each])) for each in indexes)
+        with self.notices.about("source"):
+            for index, each in names if indexes else [(0, name)]:
+                try:
+                    return index, Player(lambda each=each: self._open_source(each))  # type: ignore[misc]
+                except InputError as error:
+                    if not indexes or index == indexes[-1]:
+                        raise
+                    warnings.warn(f"skipped {error}", IspWarning, stacklevel=2)
+        raise AssertionError
+
+    def _show_first_of(self, indexes: range) -> None:
+        if indexes:
+            with self._editing:
+                index, player = self._first_of(indexes, "")
+                with player.source:
+                    self._adopt(self.description, self.opened, player, index)
+
+    def _open(self, opened: Description, player: Player, tuning: Tuning | None = None) -> None:
+        """Take a pipeline as its file gives it, with what still applies of an earlier tuning."""
+        if not player.source.still:
+            arrivals = automatic.arrivals(self._idle_pipeline, opened, player.frame)
+            opened = Editor(opened, opened, player.frame, arrivals, {}).with_locks_held()
+        if tuning and any(tuning):
+            with suppress(IspError):
+                return self._adopt(carried_over(tuning, self.opened, opened), opened, player)
+        self._adopt(opened, opened, player)
+        if tuning and any(tuning):
+            self.notices.report("event", f"this tuning no longer fits the file: {tuning}")
+        return None
+
+    def _adopt(
+        self,
+        description: Description,
+        opened: Description,
+        player: Player,
+        index: int | None = None,
+    ) -> None:
+        """Use this pipeline on this source from now on, or raise what is wrong with it."""
+        nodes, arrivals = self._survey(description, player)
         with self.changed:
-            self.description, self.opened, self.nodes = description, opened or self.opened, nodes
+            if player is not getattr(self, "player", None):
+                self.player, self._working = player, (description, opened)
+                self.drafts = Drafts(player.frame, self.threads) if player.source.still else None
+            self.description, self.opened = description, opened
+            self.nodes, self.arrivals = nodes, arrivals
+            self.index = self.index if index is None else index
             self.revision += 1
-        self._report(None)
-
-    def _report(self, problem: str | None) -> None:
-        self.problem = problem
+        self.notices.forget_events()
         self._announce()
+
+    def _survey(
+        self, description: Description, player: Player
+    ) -> tuple[dict[str, NodeResult], Mapping[str, automatic.Arrival]]:
+        if self.notices.has_warnings("pipeline"):  # a stage warns only as it is built
+            self._idle_pipeline = Pipeline(description, threads=self.threads)
+        with self.notices.about("pipeline"):
+            self._idle_pipeline.load(description)
+            nodes = self._idle_pipeline.nodes(player.frame)
+            if nodes[description.outputs[0]].format.pixel_aspect != 1:
+                message = "the pixels are not square, but are shown so; add `resize` to square them"
+                warnings.warn(message, IspWarning, stacklevel=2)
+            return nodes, automatic.arrivals(self._idle_pipeline, description, player.frame)
 
     def _announce(self) -> None:
         self._wake()
@@ -174,51 +257,28 @@ class Session(Closing):
             self.changed.notify_all()
 
     def _source_ended(self, reason: str) -> None:
-        if self.recording:
-            with suppress(IspError):
-                reason = f"{reason}. {self.stop_recording()}"
-        self._report(reason)
+        try:
+            note = self.recorder.stop()
+        except IspError as error:
+            note = str(error)
+        self.notices.report("source", f"{reason}. {note}" if note else reason)
 
-    def _recording_failed(self, error: Exception) -> None:
-        self.recording = self.player.tap = None
-        self._report(f"the recording has stopped: {in_words(error)}")
+    def _follow_files(self) -> None:
+        loads = True
+        for count in itertools.count():
+            if self._closed.wait(_POLL_SECONDS):
+                return
+            # A mistake may be mended outside the file, as by putting a LUT in its place.
+            if self._watch and (self._watch.has_news() or not (loads or count % _POLLS_A_RETRY)):
+                loads = self._reload()
 
-    def _watch(self) -> None:
-        """An editor may save in several steps, so the file is read once it has stopped changing."""
-        before = self._loaded
-        while not self._closed.wait(_POLL_SECONDS):
-            now = _signature(self.file)
-            if now == before and now not in (None, self._loaded):
-                self._loaded = now
-                try:
-                    description = description_of(self._load())
-                    with self._editing:
-                        self._adopt(description, description)
-                except Exception as error:
-                    self._report(in_words(error))
-            before = now
-
-
-def names_a_file(parameter: Parameter) -> bool:
-    """Viewers may not set these, or they could have the program read any file."""
-
-    def holds_a_path(kind: Any) -> bool:
-        is_path = isinstance(kind, type) and issubclass(kind, os.PathLike)
-        return is_path or any(map(holds_a_path, get_args(kind)))
-
-    return holds_a_path(parameter.annotation)
-
-
-def in_words(error: Exception) -> str:
-    return str(error) if isinstance(error, IspError) else f"{type(error).__name__}: {error}"
-
-
-def _with_value_of(node: Node, model: Node, name: str) -> Node:
-    values = {key: value for key, value in node.values.items() if key != name}
-    values |= {name: model.values[name]} if name in model.values else {}
-    from_presets = node.preset_values | (model.preset_values & {name})
-    return replace(node, values=values, preset_values=from_presets)
-
-
-def _signature(file: Path | None) -> Stamp:
-    return file_stamp(file) if file else None
+    def _reload(self) -> bool:
+        try:
+            opened = description_of(self._load())
+            with self._editing:
+                self._open(opened, self.player, tuning_of(self.description, self.opened))
+                self.notices.report("file", None)
+        except Exception as error:
+            self.notices.report("file", in_words(error))
+            return False
+        return True

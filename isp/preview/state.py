@@ -7,41 +7,56 @@ from typing import Any
 
 from isp.config.description import BYPASS, SOURCE, Feed, Node
 from isp.config.drawing import places
-from isp.contract.parameters import REQUIRED, Parameter
+from isp.contract.parameters import Parameter
 from isp.pipeline import NodeResult
+from isp.preview import automatic
 from isp.preview.balance import balancing_node
-from isp.preview.session import Session, names_a_file
+from isp.preview.render import Picture
+from isp.preview.session import Session
+from isp.preview.tuning import as_opened, names_a_file, value_of
 
-_ALWAYS_OFFERED = ("white_balance", "tone")  # idle or not, these are what people come to tune
 _LONGEST_FACT = 120
 
 
 def state(session: Session) -> dict[str, Any]:
     with session.changed:
         description, opened, results = session.description, session.opened, session.nodes
-        revision = session.revision
-    player = session.player
+        revision, player, index = session.revision, session.player, session.index
+        unsaved = session.unsaved
     nodes = [
-        _node(node, results[node.id], opened.by_id[node.id], node.id in description.outputs)
+        _node(node, results[node.id], as_opened(node, opened), node.id in description.outputs)
         for node in description.nodes
         if node.id in results
     ]
     name = player.source.name
     return {
         "type": "state",
+        "run": session.id,
         "revision": revision,
         "name": os.path.basename(name.rstrip(os.sep)) if os.path.exists(name) else name,
         "facts": [str(player.frame.format), *_shot(player.frame.metadata.exif)],
         "still": player.source.still,
         "paused": player.paused,
         "ended": player.ended,
-        "recording": session.recording is not None,
-        "problem": session.problem,
+        "recording": session.recorder.recording is not None,
+        "notices": [each._asdict() for each in session.notices.standing()],
+        "unsaved": unsaved and unsaved._asdict(),
+        "place": [index, len(session.pictures)],
         "balances": player.frame.format.model != "grey" and balancing_node(description) is not None,
         "output": description.outputs[0],
         "nodes": nodes,
         "graph": _graph(nodes),
         "yaml": description.yaml,
+    }
+
+
+def values_in_use(session: Session, picture: Picture) -> dict[str, dict[str, Any]]:
+    """By node, the numbers behind its automatic and unset parameters."""
+    nodes = picture.scene.description.by_id
+    return {
+        id: automatic.in_use(nodes[id], arrival, picture.statistics.get(id) or {})
+        for id, arrival in session.arrivals.items()
+        if id in nodes
     }
 
 
@@ -64,7 +79,8 @@ def _node(node: Node, result: NodeResult, opened: Node, is_output: bool) -> dict
     parameters = [_parameter(each, node, opened) for each in node.stage.parameters.values()]
     bypass = _parameter(BYPASS, node, opened)
     changed = any(each["changed"] for each in (*parameters, bypass))
-    prominent = not node.stage.built_in or node.stage.name in _ALWAYS_OFFERED
+    # Idle or not, balance and exposure are what people come to tune.
+    prominent = not node.stage.built_in or automatic.can_lock(node)
     return {
         "id": node.id,
         "summary": node.stage.summary,
@@ -79,14 +95,13 @@ def _node(node: Node, result: NodeResult, opened: Node, is_output: bool) -> dict
 
 
 def _parameter(parameter: Parameter, node: Node, opened: Node) -> dict[str, Any]:
-    default = None if parameter.default is REQUIRED else parameter.default
-    value, kinds = node.values.get(parameter.name, default), parameter.alternatives
+    value, kinds = value_of(node, parameter), parameter.alternatives
     return {
         "name": parameter.name,
         "description": parameter.about.description,
         "accepts": parameter.expected,
         "value": _plain(value),
-        "changed": value != opened.values.get(parameter.name, default),
+        "changed": value != value_of(opened, parameter),
         "kind": "fixed" if names_a_file(parameter) or isinstance(value, Feed) else _kind(parameter),
         "choices": parameter.choices + [None] * (type(None) in kinds),
         "min": parameter.about.min,

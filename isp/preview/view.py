@@ -10,6 +10,8 @@ from isp.config.registry import find_stage
 from isp.contract.declaration import Stage
 from isp.contract.steps import View
 from isp.formats.format import Format
+from isp.frames.frame import Frame
+from isp.pipeline import Pipeline
 
 MAX_SIDE = 4096
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
@@ -85,6 +87,13 @@ def followed_by(
         nodes.append(Node(f"preview:{found.name}:{len(nodes)}", found, (id,), values))
         id = nodes[-1].id
     return Description(tuple(nodes), (id,))
+
+
+def statistics_of(description: Description, id: str, frame: Frame) -> dict[str, Any]:
+    """What the nodes up to this one measure on a frame. Hardly any of the picture is made."""
+    pipeline = Pipeline(followed_by(description, id, ("crop", {"width": 1, "height": 1})))
+    pipeline.process(frame)
+    return pipeline.statistics()
 
 
 def _showable(source: Format) -> Format | View:

@@ -33,8 +33,8 @@ class Viewer(Closing):
         self._shown: Picture | None = None
         self._unseen = 0
         self._closed = False
-        self._quick = Renderer(session.threads, session.drafts)
-        self._exact = Renderer(session.threads, None)
+        self._quick = Renderer(session.threads, drafting=True)
+        self._exact = Renderer(session.threads, drafting=False)
         self.pipeline = self._quick.pipeline
         self._threads = [
             threading.Thread(target=work, name="isp-viewer", daemon=True)
@@ -65,12 +65,7 @@ class Viewer(Closing):
             thread.join()
 
     def _scene(self) -> Scene | None:
-        session = self._session
-        if self._look is None:
-            return None
-        return Scene(
-            session.player.frame, session.description, session.opened, session.revision, self._look
-        )
+        return self._session.scene(self._look) if self._look else None
 
     def _follow(self) -> None:
         scene = None
@@ -90,7 +85,7 @@ class Viewer(Closing):
                 self._session.failed(scene.description, error)
                 continue
             if not picture.draft:
-                self._session.worked(scene.description, scene.opened)
+                self._session.worked(scene)
             with self._changed:
                 self._shown = picture
                 self._show(deliver)
@@ -109,7 +104,7 @@ class Viewer(Closing):
             except Exception as error:
                 self._session.failed(scene.description, error)
                 continue
-            self._session.worked(scene.description, scene.opened)
+            self._session.worked(scene)
             with self._changed:
                 if self._scene() == scene:
                     self._show(deliver)

@@ -20,10 +20,23 @@ from isp.preview.view import Look, upright_size
 from isp.preview.viewer import Deliver, Viewer
 
 KEYS = "space pause   s still   r record   z 1:1   c clipping   q quit"
+STILL_KEYS = "n next   p previous   s still   z 1:1   c clipping   q quit"
 _NAME = "isp preview"
 _LARGEST, _NARROWEST, _BAR = (1280, 720), 720, 28
 _ESCAPE = 27
 _NOTE_SECONDS = 4
+# Left, up, right and down, as X11, Windows and macOS number them.
+_ARROW_CODES = (
+    (0xFF51, 0xFF52, 0xFF53, 0xFF54),
+    range(0x250000, 0x290000, 0x10000),
+    (0xF702, 0xF700, 0xF703, 0xF701),
+)
+_ARROWS = {
+    code: move
+    for codes in _ARROW_CODES
+    for code, move in zip(codes, ((-1, 0), (0, -1), (1, 0), (0, 1)), strict=True)
+}
+_PAN_PIXELS = 80
 _USE_WEB = "add --web to watch in a browser"
 
 
@@ -56,7 +69,7 @@ class Window:
         self._shown: deque[tuple[float, float]] = deque(maxlen=30)  # when, and how late
         self._pointer = self._look.width // 2, self._look.height // 2
         self._note, self._note_until = "", 0.0
-        self._problem: str | None = None
+        self._problems: set[str] = set()  # those that have been said
         self._title = ""
 
     def run(self) -> None:
@@ -73,11 +86,13 @@ class Window:
                     arrived = self._take_pictures(viewer)
                     if (texts := self._texts()) != bar or arrived:
                         self._show(*(bar := texts))
-                    key = cv2.waitKey(4)
+                    key = cv2.waitKeyEx(4)
                     if key in (_ESCAPE, ord("q")) or not self._is_open():
                         return
-                    if key > 0:
-                        self._on_key(chr(key).lower(), viewer)
+                    if key in _ARROWS:
+                        self._move(*(_PAN_PIXELS * each for each in _ARROWS[key]))
+                    elif key > 0:
+                        self._on_key(chr(key & 0xFFFF).lower(), viewer)
         finally:
             cv2.destroyAllWindows()
 
@@ -120,19 +135,22 @@ class Window:
             rate = (len(shown) - 1) / max(shown[-1][0] - shown[0][0], 1e-6)
             latency = np.median([late for _, late in shown])
             status.append(f"{rate:.0f} fps   {1000 * latency:.0f} ms")
-        if session.recording:
+        if session.recorder.recording:
             status.append("recording")
-        if session.problem != self._problem:
-            self._problem = session.problem
-            if self._problem:
-                self._say(self._problem)
-        note = self._note if time.monotonic() < self._note_until else self._problem
-        return "   ".join(status), note or KEYS
+        if session.pictures:
+            status.append(session.pictures[session.index].name)
+        notices = session.notices.standing()
+        said, self._problems = self._problems, session.notices.problems()
+        for problem in self._problems - said:
+            self._say(problem)
+        notes = [self._note] if time.monotonic() < self._note_until else []
+        notes += [*(each.text for each in notices), STILL_KEYS if session.pictures else KEYS]
+        return "   ".join(status), notes[0]
 
     def _show(self, status: str, note: str) -> None:
         cv2, canvas = self._cv2, self._canvas
         canvas[-_BAR:] = 32
-        color = (160, 160, 160) if note == KEYS else (90, 190, 255)
+        color = (160, 160, 160) if note in (KEYS, STILL_KEYS) else (90, 190, 255)
         for text, left, ink in ((status, 10, (240, 240, 240)), (note, 250, color)):
             text = text.encode("utf-8", "replace").decode()
             place = left, len(canvas) - 9
@@ -154,18 +172,21 @@ class Window:
             self._look = replace(self._look, clipping=not self._look.clipping)
         elif key == "s":
             self._tell(lambda: session.take_still(viewer.pipeline))
-        elif key == "r" and session.recording:
+        elif key in ("n", "p"):
+            self._tell(lambda: session.step(1 if key == "n" else -1))
+        elif key == "r" and session.recorder.recording:
             self._tell(session.stop_recording)
         elif key == "r":
             self._tell(lambda: session.start_recording(viewer.pipeline))
 
-    def _tell(self, action: Callable[[], str]) -> None:
+    def _tell(self, action: Callable[[], str | None]) -> None:
         try:
-            self._note = action()
+            note = action()
         except IspError as error:
-            self._note = str(error)
-        self._note_until = time.monotonic() + _NOTE_SECONDS
-        self._say(self._note)
+            note = str(error)
+        if note:
+            self._note, self._note_until = note, time.monotonic() + _NOTE_SECONDS
+            self._say(note)
 
     def _toggle_zoom(self) -> None:
         """Go to 1:1 at the pointer, or back to the whole picture."""

@@ -19,6 +19,7 @@ from isp.engine.pool import Pool
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.frames.frame import Frame
+from isp.frames.levels import warn_if_above_white
 from isp.runtime.building import Builder
 from isp.runtime.frames import BySource, Frames, burst_of, by_source, is_burst
 from isp.runtime.programs import Folding, Program, Programs, flatten
@@ -47,6 +48,10 @@ class Runner:
         self._memory = Memory()
         self._fed: dict[str, Any] = {}
         self._last: tuple[Walk, Program] | None = None
+
+    def forget_statistics(self) -> None:
+        self._memory.statistics.clear()
+        self._fed.clear()
 
     def statistics(self) -> dict[str, Any]:
         """A node's mappings are joined, without the keys that start with an underscore."""
@@ -97,6 +102,9 @@ class Runner:
         if (formats := [frame.format for frame in frames.values()]) != self._formats:
             self._formats = formats
             self.reset()
+            for frame in frames.values():
+                if frame.metadata.name is None:  # a source checks its own frames
+                    warn_if_above_white(frame)
         self._memory.start_frame(again)
         self._ran = []
         bursts: Mapping[str, Burst] = {}

@@ -8,8 +8,7 @@ from pathlib import Path
 import aiohttp
 
 import isp
-from isp.preview.player import Player
-from isp.preview.render import Renderer, Scene
+from isp.preview.render import Renderer
 from isp.preview.saving import Folder
 from isp.preview.session import Session
 from tests.waiting import PATIENCE
@@ -26,17 +25,21 @@ def write_raw(path, source="sim:320x180"):
 def session_of(source, folder, pipeline="live", clip_type="y4m"):
     file = pipeline if isinstance(pipeline, Path) else None
     with Session(
-        Player(lambda: isp.open(source)),
-        lambda: isp.Pipeline(pipeline, threads=1),
+        str(source),
+        isp.open,
+        lambda preset: isp.Pipeline(pipeline, threads=1),
         file,
         Folder(folder / "out", "png", clip_type),
     ) as session:
         yield session
 
 
-def render(session, look, drafts=None):
-    scene = Scene(session.player.frame, session.description, session.opened, 0, look)
-    return Renderer(1, drafts).render(scene)
+def problem(session):
+    return " ".join(session.notices.problems())
+
+
+def render(session, look, drafting=False):
+    return Renderer(1, drafting).render(session.scene(look))
 
 
 def talk(url, conversation, **options):
@@ -62,3 +65,8 @@ def reply_to(url, message, **options):
         return socket.close_code
 
     return talk(url, conversation, **options)
+
+
+def middle(pixels, width=320, height=180):
+    top, left = (len(pixels) - height + 1) // 2, (pixels.shape[1] - width + 1) // 2
+    return pixels[top : top + height, left : left + width]

@@ -41,7 +41,7 @@ def test_one_to_one_is_a_part_of_the_output_with_the_same_automatic_values(raw, 
 def test_a_stream_is_measured_as_a_whole_while_zoomed():
     plain = isp.Pipeline({"extends": "live", "set": AUTOMATIC})
     opened = plain._description
-    renderer = Renderer(1, None)
+    renderer = Renderer(1, False)
     for index, cast in enumerate(("neutral", "warm", "warm", "cool")):
         frame = isp.read(f"sim:320x180,cast={cast},exposure={-index / 2}")
         picture = renderer.render(Scene(frame, opened, opened, 0, Look(40, 30, 1, index % 2, 0)))
@@ -112,8 +112,8 @@ def test_a_draft_looks_like_the_exact_picture(tmp_path, small_drafts, pattern):
     settings = {"crop.left": 120, "crop.width": 720, "orient.rotate": 180}
     settings |= {"demosaic.method": "bilinear", "tone.exposure": -0.5}
     with session_of(raw, tmp_path, {"extends": "live", "set": settings}) as session:
-        rough, exact = (render(session, Look(60, 45), each) for each in (session.drafts, None))
-        close = render(session, Look(60, 45, zoom=1), session.drafts)
+        rough, exact = (render(session, Look(60, 45), each) for each in (True, False))
+        close = render(session, Look(60, 45, zoom=1), True)
     assert (rough.draft, exact.draft, close.draft) == (True, False, False)
     assert rough.size == exact.size == (720, 540)
     assert np.abs(colors(rough).astype(int) - colors(exact)).mean() < 2
@@ -127,7 +127,7 @@ def test_a_stage_that_needs_the_mosaic_gets_no_draft(tmp_path, small_drafts):
     stages = [{isp.contract.declaration.Stage(picky): None, "after": "white_balance"}]
     raw = write_raw(tmp_path / "shot.dng", "sim:480x270")
     with session_of(raw, tmp_path, {"extends": "live", "stages": stages}) as session:
-        assert not render(session, Look(60, 45), session.drafts).draft
+        assert not render(session, Look(60, 45), True).draft
 
 
 def test_histogram_and_clipping():

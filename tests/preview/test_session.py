@@ -7,13 +7,14 @@ import pytest
 import isp
 from isp.config.description import Node
 from isp.contract.declaration import Stage
+from isp.preview.render import Renderer
 from isp.preview.saving import Folder
-from isp.preview.session import names_a_file
 from isp.preview.state import state
+from isp.preview.tuning import Tuning, names_a_file
 from isp.preview.view import Look
 from isp.preview.viewer import Viewer
 from tests.cli.running import run
-from tests.preview.sessions import CAMERA, render, session_of, write_raw
+from tests.preview.sessions import CAMERA, problem, render, session_of, write_raw
 from tests.waiting import wait_for
 
 
@@ -68,7 +69,7 @@ def test_no_viewer_can_name_a_file(raw, tmp_path):
     assert names_a_file(node.parameter("files")) and not names_a_file(node.parameter("size"))
 
 
-@pytest.mark.filterwarnings("ignore:.*no as-shot balance")
+@pytest.mark.usefixtures("recwarn")
 def test_a_click_makes_that_place_grey_through_a_crop_and_a_turn(tmp_path):
     scene = np.full((64, 96, 3), (0.3, 0.2, 0.1))
     scene[8:32, 64:88] = 0.1, 0.3, 0.2
@@ -84,7 +85,7 @@ def test_a_click_makes_that_place_grey_through_a_crop_and_a_turn(tmp_path):
         assert "gains" not in values(session, "white_balance")
 
 
-@pytest.mark.filterwarnings("ignore:the spot is black", "ignore:.*no as-shot balance")
+@pytest.mark.usefixtures("recwarn")
 def test_a_click_on_black_is_refused(tmp_path):
     black = isp.Frame.from_array(np.zeros((32, 32), np.uint16), cfa="RGGB")
     isp.write(raw := tmp_path / "black.dng", black)
@@ -99,11 +100,11 @@ def test_saving_the_file_reloads_it_and_a_mistake_leaves_the_old_one(raw, tmp_pa
         file.write_text("extends: live\nset: {tone.exposure: 1}\n")
         wait_for(lambda: values(session, "tone").get("exposure") == 1)
         file.write_text("extends: live\nset: {tone.exposur: 2}\n")
-        assert "my look.yaml:2" in wait_for(lambda: session.problem)
+        assert "my look.yaml:2" in wait_for(lambda: problem(session))
         assert values(session, "tone")["exposure"] == 1
         file.unlink()
         file.write_text("\ufeffextends: live\r\nset: {tone.exposure: 3}\r\n", "utf-16-le")
-        wait_for(lambda: session.problem is None)
+        wait_for(lambda: not problem(session))
         assert values(session, "tone")["exposure"] == 3
 
 
@@ -120,9 +121,10 @@ def test_a_stage_that_fails_on_pixels_gives_way_to_the_last_pipeline(raw, tmp_pa
         viewer, shown = watch(session)
         with viewer:
             wait_for(lambda: shown)
+            first = session.revision
             session.set("fragile", "broken", True)
-            wait_for(lambda: shown[-1][0].scene.revision == 2 and shown[-1][1])
-        assert "it broke" in session.problem and values(session, "fragile") == {}
+            wait_for(lambda: shown[-1][0].scene.revision == first + 2 and shown[-1][1])
+        assert "it broke" in problem(session) and values(session, "fragile") == {}
 
 
 def test_a_slow_viewer_gets_the_newest_frame_and_holds_nobody_up(tmp_path):
@@ -145,12 +147,12 @@ def test_a_clip_plays_over_and_over(tmp_path):
         session.player.tap = frames.append
         wait_for(lambda: len(frames) > 7)
         assert render(session, Look(64, 48)).layers[0].pixels.shape == (48, 64, 4)
-        assert session.problem is None
+        assert not problem(session)
 
 
 def test_a_source_that_ends_says_so_and_keeps_its_last_frame(tmp_path):
     with session_of("sim:64x48,frames=2,live=yes", tmp_path) as session:
-        assert "has ended" in wait_for(lambda: session.problem)
+        assert "has ended" in wait_for(lambda: problem(session))
         assert session.take_still().endswith("sim-001.png")
         with pytest.raises(isp.IspError, match="no frames to record"):
             session.start_recording()
@@ -160,7 +162,7 @@ def test_a_raw_recording_replays_through_the_saved_pipeline(tmp_path):
     with session_of(CAMERA, tmp_path, clip_type="ser") as session:
         session.set("tone", "exposure", -1)
         session.start_recording()
-        wait_for(lambda: session.recording.export.sink.count >= 3)
+        wait_for(lambda: session.recorder.recording.export.sink.count >= 3)
         assert "sim-001.ser" in session.stop_recording()
         session.save_pipeline()
     out = tmp_path / "out"
@@ -173,7 +175,7 @@ def test_a_raw_recording_replays_through_the_saved_pipeline(tmp_path):
 def test_a_video_recording_plays(tmp_path, clip_type):
     with session_of(CAMERA, tmp_path, clip_type=clip_type) as session:
         session.start_recording()
-        sink = session.recording.export.sink
+        sink = session.recorder.recording.export.sink
         wait_for(lambda: sink.count >= 3)
         session.stop_recording()
     with isp.open(tmp_path / "out" / f"sim-001.{clip_type}") as clip:
@@ -183,10 +185,10 @@ def test_a_video_recording_plays(tmp_path, clip_type):
 def test_a_recording_that_cannot_go_on_says_why_and_keeps_its_frames(tmp_path):
     with session_of(CAMERA, tmp_path) as session:
         session.start_recording()
-        wait_for(lambda: session.recording.export.sink.count)
+        wait_for(lambda: session.recorder.recording.export.sink.count)
         session.set("crop", "width", 100)
-        assert "the recording has stopped" in wait_for(lambda: session.problem)
-        assert session.recording is None
+        assert "the recording has stopped" in wait_for(lambda: problem(session))
+        assert session.recorder.recording is None
     assert isp.read(tmp_path / "out" / "sim-001.y4m").format.width == 320
 
 
@@ -222,3 +224,55 @@ def test_idle_nodes_stay_out_of_the_graph(raw, tmp_path):
     assert [node["id"] for node in before] == ids
     assert [node["inputs"] for node in before[1:]] == [[id] for id in ids[:-1]]
     assert [node["id"] for node in after] == [*ids[:-1], "crop", "encode"]
+
+
+def test_a_click_is_measured_where_a_plugin_has_moved_it(tmp_path):
+    def mirrored(source: isp.Format) -> isp.Whole:
+        return isp.Whole(source, lambda out, given: np.copyto(out, given[..., ::-1]))
+
+    scene = np.full((32, 48, 3), 90, np.uint8)
+    scene[:, :24] = 140, 110, 90
+    isp.write(file := tmp_path / "halves.png", isp.Frame.from_array(scene))
+    pipeline = {"extends": "live", "stages": [Stage(mirrored, role="geometry")]}
+    with session_of(file, tmp_path, pipeline) as session:
+        session.balance_on(None, 0.75, 0.5)
+        pixels = render(session, Look(48, 32)).layers[0].pixels[16, :, :3]
+    assert np.ptp(pixels[36]) <= 1 and np.ptp(pixels[12]) > 30
+
+
+def test_a_frame_that_is_drawn_again_does_not_move_a_plugins_memory_on(tmp_path):
+    def counting(source: isp.Format, *, unused: int = 0) -> isp.Tiled:
+        def add(out, earlier):
+            out[:] = earlier + 0.1
+
+        black = isp.Tiled(source, lambda out, given: out.fill(0))
+        return isp.Tiled(source, add, inputs=(isp.Previous(first=black),))
+
+    def level():
+        pixels = renderer.render(session.scene(Look(64, 48))).layers[0].pixels
+        return round(((pixels[0, 0, 0] / 255 + 0.055) / 1.055) ** 2.4, 1)
+
+    renderer = Renderer(1, False)
+    pipeline = {"extends": "live", "stages": [Stage(counting)]}
+    with session_of("sim:64x48,frames=1,live=yes", tmp_path, pipeline) as session:
+        wait_for(lambda: session.player.ended)
+        levels = [level(), level()]
+        session.player.frame = isp.read("sim:64x48")
+        levels += [level(), level()]
+        session.set("counting", "unused", 1)
+        assert [*levels, level()] == [0.1, 0.1, 0.2, 0.2, 0.2]
+
+
+def test_saving_the_file_keeps_the_tuning_that_it_does_not_touch(raw, tmp_path):
+    (file := tmp_path / "look.yaml").write_text("extends: live\n")
+    with session_of(raw, tmp_path, file) as session:
+        session.set("tone", "exposure", 2)
+        session.set("tone", "contrast", 0.5)
+        file.write_text("extends: live\nset: {tone.exposure: 1}\n")
+        wait_for(lambda: values(session, "tone")["exposure"] == 1)
+        assert session.unsaved.set == {"tone.contrast": 0.5}
+
+
+def test_restored_tuning_cannot_name_a_file(raw, tmp_path):
+    with session_of(raw, tmp_path) as session, pytest.raises(isp.IspError, match="names a file"):
+        session.restore(Tuning([{"lut": None}], {"lut_2.file": str(raw)}))

@@ -92,14 +92,14 @@ const CONTROLS = {
     const steps = parameter.whole && span <= 12 ? span : STEPS;
     const range = make("input", { type: "range", min: 0, max: steps, ariaLabel: parameter.name });
     const field = typedField(parameter, set);
-    let [current, lastNumber] = [null, null];
-    const number = () => lastNumber ?? scale.value(0.5);
+    let [current, lastNumber, inUse] = [null, null, null];
+    const number = () => inUse ?? lastNumber ?? scale.value(0.5);
     const named = optionButtons(parameter.choices.filter((choice) => choice !== null),
       (choice) => set(choice === current ? number() : choice));
     const show = (value) => {
       const isNumber = typeof (current = value) === "number";
       if (isNumber) lastNumber = value;
-      const place = isNumber ? scale.place(value) : 0.5;
+      const place = isNumber ? scale.place(value) : inUse === null ? 0.5 : scale.place(inUse);
       const origin = !isNumber ? place : parameter.min < 0 ? scale.place(Math.min(parameter.max, 0)) : 0;
       // Arrow keys must be able to cross steps that round to the same value.
       if (scale.value(range.value / steps) !== value) range.value = place * steps;
@@ -114,7 +114,14 @@ const CONTROLS = {
       show(scale.value(range.value / steps));
       set(current);
     };
-    return { elements: [...named.elements, ...field.elements, range], show };
+    // While it is automatic or unset, the slider stands at the number that is in use.
+    const showInUse = (value) => {
+      if (value === inUse) return;
+      inUse = value;
+      field.elements[0].placeholder = value ?? "default";
+      show(current);
+    };
+    return { elements: [...named.elements, ...field.elements, range], show, showInUse };
   },
 };
 
@@ -168,6 +175,10 @@ class Card {
     this.more.hidden = !this.body.querySelector(".minor");
   }
 
+  showInUse(values) {
+    this.#rows.forEach(({ name, control }) => control.showInUse?.(values[name] ?? null));
+  }
+
   #set(node, name, value) {
     this.#link.command({ type: "set", node, name, value }, `${node}.${name}`);
   }
@@ -179,7 +190,7 @@ class Card {
     const undo = undoButton(`Reset ${name}`, () => this.#link.command({ type: "reset", node, name }));
     const row = make("div", { className: `row ${kind === "slider" ? kind : ""}` }, label, undo, ...control.elements);
     row.dataset.key = `${node}.${name}`;
-    this.#rows.push({ row, control });
+    this.#rows.push({ name, row, control });
     return row;
   }
 }
@@ -206,6 +217,10 @@ class Controls {
     const idle = nodes.filter((node) => node.idle).length;
     $("idle").hidden = !idle;
     write($("idle"), `${idle} unused stage${idle === 1 ? "" : "s"}`);
+  }
+
+  showInUse(byNode) {
+    for (const [id, values] of Object.entries(byNode)) this.#cards.get(id)?.showInUse(values);
   }
 
   reveal(id) {

@@ -15,11 +15,14 @@ function write(element, text) {
 
 const press = (button, on) => button.setAttribute("aria-pressed", Boolean(on));
 
+const SILENCE_MILLISECONDS = 6000; // the server sends a pulse each second
+
 class Link {
   #handlers;
   #socket;
   #waiting = new Map(); // commands by key: a slider's newer value replaces its older one
   #sent = null; // the key of the command that awaits its reply
+  #silence = 0;
 
   constructor(handlers) {
     this.#handlers = handlers;
@@ -33,18 +36,25 @@ class Link {
       binaryType: "arraybuffer",
       onopen: () => this.#handlers.open(),
       onmessage: ({ data }) => this.#receive(data),
-      onclose: () => {
-        this.#waiting.clear();
-        this.#sent = null;
-        this.#handlers.close();
-        setTimeout(() => this.#connect(), 1000);
-      },
+      onclose: () => this.#lose(),
     });
   }
 
+  #lose() {
+    clearTimeout(this.#silence);
+    Object.assign(this.#socket, { onmessage: null, onclose: null }).close();
+    this.#waiting.clear();
+    this.#sent = null;
+    this.#handlers.close();
+    setTimeout(() => this.#connect(), 1000);
+  }
+
   #receive(data) {
+    clearTimeout(this.#silence);
+    this.#silence = setTimeout(() => this.#lose(), SILENCE_MILLISECONDS);
     if (typeof data !== "string") return this.#handlers.picture(data);
     const message = JSON.parse(data);
+    if (message.type === "pulse") return;
     if (message.type === "state") return this.#handlers.state(message);
     this.#sent = null;
     this.#sendNext();

@@ -5,21 +5,19 @@ const FIGURES_MILLISECONDS = 250; // how often a stream's histogram and times ar
 let state = null;
 let picking = false;
 let drawing = Promise.resolve();
-let toastTimer = 0;
 let figuresDue = 0;
 let drawn = []; // the last second's pictures: when each was drawn, and how old it was then
 
 const link = new Link({
-  open() {
-    document.body.classList.remove("offline");
-    sendLook();
-  },
+  open: sendLook,
   close() {
-    document.body.classList.add("offline");
-    showProblem("Not connected to isp. Trying again\u2026");
+    setOnline(false);
+    rescue.stopped(state);
   },
   state(news) {
     state = news;
+    setOnline(true);
+    rescue.update(state);
     showState();
   },
   reply({ note, error }) {
@@ -37,6 +35,7 @@ const link = new Link({
   },
 });
 const controls = new Controls(link);
+const rescue = new Rescue(link);
 const graph = new Graph((id) => {
   view.change({ node: id === state.output || id === view.look.node ? null : id });
   controls.reveal(id);
@@ -46,6 +45,16 @@ const view = new Screen(sendLook, (x, y) => {
   link.command({ type: "grey", x, y });
   pick(false);
 });
+
+function setOnline(online) {
+  document.body.classList.toggle("offline", !online);
+  for (const part of document.querySelectorAll("header button, #tools, #graph, aside")) part.inert = !online;
+  if (online) return;
+  write($("pace"), "");
+  press($("record"), false);
+  write($("record").lastChild, "Record");
+  $("busy").hidden = true;
+}
 
 function sendLook() {
   const { look } = view;
@@ -81,7 +90,10 @@ function showState() {
   press($("record"), state.recording);
   write($("record").lastChild, state.recording ? "Stop" : "Record");
   if (state.paused || state.ended) write($("pace"), state.paused ? "Paused" : "");
-  showProblem(state.problem);
+  const [index, count] = state.place;
+  $("previous").hidden = $("place").hidden = $("next").hidden = count < 2;
+  write($("place"), `${index + 1} / ${count}`);
+  showNotices(state.notices);
   controls.update(state.nodes);
   const { node } = view.look;
   if (node && !state.graph.some(({ id }) => id === node)) view.change({ node: null });
@@ -101,6 +113,7 @@ function showPicture(picture, arrived) {
   if (streaming && now < figuresDue) return;
   figuresDue = now + FIGURES_MILLISECONDS;
   drawHistogram(picture.histogram);
+  controls.showInUse(picture.inUse);
   if (!draft) graph.time(picture.timings, streaming);
   if (streaming && drawn.length > 1) {
     const rate = (1000 * (drawn.length - 1)) / (now - drawn[0].at);
@@ -112,24 +125,16 @@ function showPicture(picture, arrived) {
 function showBusy() {
   const { picture, look } = view;
   const current = picture && picture.revision >= state.revision && picture.node === look.node && !picture.draft;
-  $("busy").hidden = Boolean(current || state.problem);
-}
-
-function showProblem(problem) {
-  $("problem").hidden = !problem;
-  write($("problem"), problem ?? "");
-}
-
-function toast(text, isError) {
-  Object.assign($("toast"), { textContent: text, hidden: false, className: isError ? "error" : "" });
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => ($("toast").hidden = true), isError ? 8000 : 5000);
+  $("busy").hidden = Boolean(current) || state.notices.some((each) => !each.is_warning);
 }
 
 function pick(on) {
   picking = on;
   press($("grey"), on);
   $("screen").classList.toggle("picking", on);
+  $("aim").hidden = true;
+  if (on) $("screen").focus();
+  if (on && $("screen").matches(":focus-visible")) view.moveAim(0, 0);
 }
 
 const ACTIONS = {
@@ -145,18 +150,10 @@ const ACTIONS = {
   clipping: () => view.change({ clipping: !view.look.clipping }),
   grey: () => pick(!picking),
   viewing: () => view.change({ node: null }),
-  problem: () => getSelection().isCollapsed && showProblem(null),
+  previous: () => link.command({ type: "step", by: -1 }, "picture"),
+  next: () => link.command({ type: "step", by: 1 }, "picture"),
 };
 for (const [id, action] of Object.entries(ACTIONS)) $(id).onclick = () => state && action();
 
-const KEYS = { " ": "pause", s: "still", f: "fit", z: "actual", b: "compare", c: "clipping", g: "grey", Escape: "viewing" };
-addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
-  const takenBy = event.key === " " ? "input, select, button, summary" : "input[type=text], select";
-  if (event.target.matches(takenBy)) return;
-  if (event.key === "Escape") pick(false);
-  const button = KEYS[event.key] && $(KEYS[event.key]);
-  if (!button || button.hidden) return;
-  event.preventDefault();
-  button.click();
-});
+addEventListener("keydown", onKey);
+addEventListener("keyup", onKeyUp);

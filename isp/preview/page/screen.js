@@ -13,10 +13,13 @@ class Screen {
   #context = this.#canvas.getContext("2d", { alpha: false });
   #pointers = new Map();
   #travel = 0;
+  #aim = [0.5, 0.5]; // where the keyboard points, in shares of the screen
   #onLook;
+  #onClick;
 
   constructor(onLook, onClick) {
     this.#onLook = onLook;
+    this.#onClick = onClick;
     const canvas = this.#canvas;
     new ResizeObserver(([entry]) => this.#resize(entry)).observe(canvas);
     canvas.addEventListener("wheel", (event) => {
@@ -32,17 +35,11 @@ class Screen {
     };
     canvas.onpointermove = (event) => this.#drag(event);
     canvas.onpointerup = canvas.onpointercancel = (event) => this.#pointers.delete(event.pointerId);
-    canvas.onclick = (event) => {
-      if (!this.picture || this.#travel > 8) return;
-      const shares = this.#shares(this.#place(event));
-      if (shares.every((share) => share >= 0 && share <= 1)) onClick(...shares);
-    };
+    canvas.onclick = (event) => this.#travel <= 8 && this.#click(this.#place(event));
     const divider = $("divider");
     divider.onpointerdown = (event) => divider.setPointerCapture(event.pointerId);
     divider.onpointermove = (event) => {
-      if (!divider.hasPointerCapture(event.pointerId)) return;
-      this.#split = clamp(this.#place(event)[0] / this.look.width, 0.01, 0.99);
-      this.#draw();
+      if (divider.hasPointerCapture(event.pointerId)) this.#divide(this.#place(event)[0] / this.look.width);
     };
   }
 
@@ -85,6 +82,36 @@ class Screen {
   toggleZoom(place) {
     if (this.look.zoom) this.change({ zoom: null });
     else this.zoomTo(1, place);
+  }
+
+  /** These three move by shares of the screen. */
+  pan(x, y) {
+    const { across, down } = this.#frame();
+    this.change({ x: this.look.x + (x * this.look.width) / across, y: this.look.y + (y * this.look.height) / down });
+  }
+
+  moveDivider(x) {
+    this.#divide(this.#split + x);
+  }
+
+  moveAim(x, y) {
+    this.#aim = [clamp(this.#aim[0] + x, 0, 1), clamp(this.#aim[1] + y, 0, 1)];
+    Object.assign($("aim").style, { left: `${100 * this.#aim[0]}%`, top: `${100 * this.#aim[1]}%` });
+    $("aim").hidden = false;
+  }
+
+  clickAim() {
+    this.#click([this.#aim[0] * this.look.width, this.#aim[1] * this.look.height]);
+  }
+
+  #click(place) {
+    const shares = this.#shares(place);
+    if (this.picture && shares.every((share) => share >= 0 && share <= 1)) this.#onClick(...shares);
+  }
+
+  #divide(share) {
+    this.#split = clamp(share, 0.01, 0.99);
+    this.#draw();
   }
 
   show(picture) {
@@ -160,6 +187,7 @@ class Screen {
       this.#paint(before);
       context.restore();
       $("divider").style.left = `${100 * this.#split}%`;
+      $("divider").ariaValueNow = Math.round(100 * this.#split);
     }
     $("divider").hidden = !before;
     write($("zoom"), `${Math.round(100 * this.scale)}%`);

@@ -1,100 +1,22 @@
 """The page, in Chromium."""
 
-import base64
-import io
-import shutil
-from contextlib import ExitStack
 from typing import Annotated, Literal
 
 import numpy as np
-import pytest
-from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import isp
 from isp.contract.declaration import Stage
 from isp.preview import draft, render
-from isp.preview.web import Server
 from tests.cli.running import run
-from tests.preview.sessions import CAMERA, session_of, write_raw
-from tests.waiting import PATIENCE, wait_for
-
-expect.set_options(timeout=1000 * PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-
-
-class Preview:
-    def __init__(self, page, session):
-        self.page, self.session = page, session
-
-    def control(self, key, selector):
-        return self.page.locator(f'[data-key="{key}"] {selector}')
-
-    def after(self, action):
-        """The screen, once the change that an action makes has come to rest."""
-        revision = self.session.revision
-        action()
-        wait_for(lambda: self.session.revision > revision)
-        return self.pixels()
-
-    def looking(self, action):
-        """Likewise for a change of view."""
-        self.pixels()
-        self.page.evaluate("delete document.getElementById('screen').dataset.final")
-        action()
-        return self.pixels()
-
-    def pixels(self):
-        rested = f'#screen[data-final=true][data-revision="{self.session.revision}"]'
-        address = self.page.wait_for_selector(rested).evaluate("canvas => canvas.toDataURL()")
-        file = io.BytesIO(base64.b64decode(address.partition(",")[2]))
-        return np.asarray(Image.open(file).convert("RGB"))
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a page. No page may raise an error, or ask for anything but itself."""
-    errors, requests = [], []
-    with ExitStack() as stack:
-
-        def opened(source, pipeline="live", host="127.0.0.1", size=(940, 560), **options):
-            session = stack.enter_context(session_of(source, tmp_path, pipeline))
-            server = stack.enter_context(Server(session, host, 0))
-            page = browser.new_page(viewport={"width": size[0], "height": size[1]}, **options)
-            stack.callback(page.close)
-            page.set_default_timeout(1000 * PATIENCE)
-            page.on("pageerror", lambda error: errors.append(error))
-            page.on("console", lambda message: errors.append(message.text))
-            page.on("request", lambda each: each.url == server.url or requests.append(each.url))
-            page.goto(server.url)
-            page.wait_for_selector("#screen[data-count]")
-            return Preview(page, session)
-
-        yield opened
-        assert (errors, requests) == ([], [])
-
-
-@pytest.fixture
-def raw(tmp_path):
-    return write_raw(tmp_path / "shot.dng")
-
-
-def middle(pixels, width=320, height=180):
-    top, left = (len(pixels) - height + 1) // 2, (pixels.shape[1] - width + 1) // 2
-    return pixels[top : top + height, left : left + width]
+from tests.preview.sessions import CAMERA, middle, write_raw
+from tests.waiting import wait_for
 
 
 def test_a_slider_changes_the_pixels_and_what_is_saved_gives_the_same(show, raw, tmp_path):
     preview = show(raw, "develop", device_scale_factor=2)
     page, out = preview.page, tmp_path / "out"
-    before = middle(preview.looking(lambda: page.click("#actual")))
+    before = middle(preview.actual_pixels())
     after = middle(
         preview.after(lambda: preview.control("tone.exposure", "[type=range]").fill("625"))
     )
@@ -133,7 +55,7 @@ def test_zoom_pan_and_the_refining_of_a_draft(show, tmp_path, monkeypatch):
     preview.after(page.locator("#reset").click)
     assert page.evaluate("drafts") == ["true", "false"]
 
-    close = preview.looking(lambda: page.click("#actual"))
+    close = preview.actual_pixels()
     height, width = close.shape[:2]
     top, left = (800 - height) // 2, (1200 - width) // 2
     np.testing.assert_array_equal(close, whole[top : top + height, left : left + width])
@@ -149,7 +71,7 @@ def test_zoom_pan_and_the_refining_of_a_draft(show, tmp_path, monkeypatch):
 def test_nodes_bypass_clipping_and_grey(show, raw):
     preview = show(raw)
     page, session = preview.page, preview.session
-    output = middle(preview.looking(lambda: page.click("#actual")))
+    output = middle(preview.actual_pixels())
     expect(page.locator('[data-node="demosaic"] small')).to_contain_text("ms")
     expect(page.locator('[data-card="lut"]')).to_be_hidden()
 
@@ -205,12 +127,12 @@ def test_names_exif_and_mistakes_are_shown_as_text(show, tmp_path):
     (file := tmp_path / "look.yaml").write_text("extends: live\n")
     page = show(raw, file).page
     file.write_text(f'extends: live\nstages: ["{markup}"]\n')
-    for id in ("name", "facts", "problem"):
+    for id in ("name", "facts", "notices"):
         expect(page.locator(f"#{id}")).to_contain_text(markup)
     assert page.locator("img").count() == 0
     file.write_text("extends: live\nset: {tone.contrast: 0.25}\n")
     expect(page.locator('[data-key="tone.contrast"] [type=text]')).to_have_value("0.25")
-    expect(page.locator("#problem")).to_be_hidden()
+    expect(page.locator("#notices")).to_be_empty()
 
 
 def test_a_camera_on_a_phone_with_a_token(show, tmp_path):
@@ -220,7 +142,7 @@ def test_a_camera_on_a_phone_with_a_token(show, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     page.tap("#record")
     expect(page.locator("#record")).to_have_attribute("aria-pressed", "true")
-    wait_for(lambda: preview.session.recording.export.sink.count >= 2)
+    wait_for(lambda: preview.session.recorder.recording.export.sink.count >= 2)
     page.tap("#record")
     expect(page.locator("#toast")).to_contain_text("Saved")
     assert isp.read(tmp_path / "out" / "sim-001.y4m").format.width == 320
