@@ -51,7 +51,7 @@ class Pipeline:
     ) -> None:
         self._description = loader.load(pipeline)
         self._schedule = Schedule(Pool(_checked_threads(threads)), _checked_tile(tile))
-        self._agreed: str | None = None  # the pixel format that a sink needs
+        self._agreed: tuple[str | None, bool] | None = None  # a sink's format; if it must be even
         self._in_effect: tuple[Any, Description] = None, self._description
         self._start()
 
@@ -107,7 +107,10 @@ class Pipeline:
         if agreed is None:
             return description
         if self._in_effect[0] != (description, agreed):
-            self._in_effect = (description, agreed), description.encoded_as(agreed)
+            format, even = agreed
+            changed = description.with_even_sizes() if even else description
+            changed = changed.encoded_as(format) if format else changed
+            self._in_effect = (description, agreed), changed
         return self._in_effect[1]
 
     def prepare(self, frame: Frames) -> None:
@@ -179,7 +182,7 @@ class Pipeline:
         description = self._description
         first, given = description.outputs[0], self._runner.given(first_of(description, frame))
         walk = self._runner.walk(description, given, [first])
-        self._agreed = sink._wanted(walk.format_of(walk.outputs[first]))
+        self._agreed = sink._wanted(walk.format_of(walk.outputs[first])), sink._even
 
     def stream(
         self,

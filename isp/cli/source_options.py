@@ -29,6 +29,13 @@ def _numbers(text: str) -> list[float]:
     return numbers
 
 
+def _whole_numbers(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of bytes such as 1364,684,684.") from None
+
+
 def _noise(text: str) -> tuple[float, float]:
     try:
         slope, offset = map(float, text.split(","))
@@ -50,9 +57,11 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "format": (str, "NAME", "A headerless file's pixel format, or the one to ask a camera for."),
     "size": (_size, "WxH", "A headerless frame's size, or the one to ask a camera for."),
     "stride": (int, "BYTES", "From one row to the next."),
+    "strides": (_whole_numbers, "BYTES,...", "From one row to the next, for each plane."),
+    "offsets": (_whole_numbers, "BYTES,...", "From a frame's start to each of its planes."),
     "byte_order": (str.lower, "little|big", "Of 16-bit words."),
     "alignment": (str.lower, "low|high", "Where a sample sits in its 16-bit word."),
-    "cfa": (str, "PATTERN", "RGGB, xtrans, GRGB/GBGR..."),
+    "cfa": (str, "PATTERN", "RGGB, xtrans, GRGB/GBGR..., or none for a grey sensor."),
     "black": (_numbers, "N[,N...]", "The black level, or one for each site of the pattern."),
     "white": (float, "N", "The white level."),
     "gains": (_numbers, "R,G,B", "White balance multipliers."),

@@ -132,6 +132,16 @@ class Description:
             return self
         return description.with_node(node.with_value("format", pixel_format, from_preset=True))
 
+    def with_even_sizes(self) -> "Description":
+        """A copy in which `resize` chooses even sides, unless the user said otherwise."""
+        nodes = [
+            node.with_value("even", True, from_preset=True)
+            if node.stage.built_in and node.stage.name == "resize" and "even" not in node.values
+            else node
+            for node in self.nodes
+        ]
+        return replace(self, nodes=tuple(nodes))
+
     def check_feed(self, id: str) -> None:
         if id not in self.by_id:
             raise PipelineError(unknown("node", id, self.by_id))

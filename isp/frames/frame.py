@@ -90,6 +90,8 @@ class Frame:
         height: int | None = None,
         *,
         stride: int | None = None,
+        strides: Sequence[int] | None = None,
+        offsets: Sequence[int] | None = None,
         byte_order: str | None = None,
         alignment: str | None = None,
         cfa: str | None = None,
@@ -108,7 +110,10 @@ class Frame:
     ) -> "Frame":
         """Wrap a camera's buffer, without copying, by the name that its SDK gives the format.
 
-        `stride` is the bytes from one row to the next. `byte_order` (`little`, `big`) and
+        `stride` is the bytes from one row to the next; or give `strides` and `offsets`, in bytes,
+        with one for each plane.
+
+        `byte_order` (`little`, `big`) and
         `alignment` (`low`, `high`) say how samples sit in 16-bit words; `black` and `white` count
         in the format's own depth either way. An array in OpenCV's shape needs no size.
         """
@@ -117,13 +122,13 @@ class Frame:
             storage = arranged(storage, str(byte_order or "") or None, str(alignment or "") or None)
         if isinstance(buffer, np.ndarray):
             storage = _matched_to_array(storage, buffer)
+        spacing = buffers.Spacing.checked(storage, stride, strides, offsets)
         if width is None or height is None:
-            width, height = _size_of_array(buffer, storage, stride)
+            width, height = _size_of_array(buffer, storage, spacing.stride)
         width, height = buffers.whole_number("width", width), buffers.whole_number("height", height)
         check_size(width, height)
-        if stride is not None:
-            stride = buffers.whole_number("stride", stride)
-        elif _is_swapped(getattr(buffer, "shape", ()), storage, width, height):
+        shape = getattr(buffer, "shape", ())
+        if spacing == buffers.TIGHT and _is_swapped(shape, storage, width, height):
             raise UsageError(
                 f"an array of shape {buffer.shape} is {height} wide and {width} high, "
                 f"not {width}x{height}; the width comes first"
@@ -146,9 +151,9 @@ class Frame:
             siting=siting,
             timestamp=timestamp,
         )
-        if storage.is_stacked and getattr(buffer, "shape", None) == (height, width, 3):
+        if storage.is_stacked and shape == (height, width, 3):
             buffer = np.moveaxis(buffer, 2, 0)
-        planes = buffers.view_planes(buffer, storage, width, height, stride)
+        planes = buffers.view_planes(buffer, storage, width, height, spacing)
         return Frame(described, planes, metadata)
 
     @staticmethod

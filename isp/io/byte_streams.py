@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.atomic import refuse_read_only
 from isp.base.errors import InputError, UsageError
 
 PIPE = "-"
@@ -96,6 +97,7 @@ class ByteWriter:
 
     def __init__(self, path: str) -> None:
         if path != PIPE:
+            refuse_read_only(path)
             make_folder_for(path)
         self.file = open(1 if path == PIPE else path, "wb", 0, closefd=path != PIPE)  # noqa: SIM115
         if self.file.isatty():

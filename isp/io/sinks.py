@@ -9,12 +9,14 @@ from isp.base.errors import UsageError
 from isp.io.byte_streams import PIPE
 from isp.io.clips import dump, ser, video_sink, y4m
 from isp.io.clips.sequence import NUMBER, SequenceSink, StillSink, matching_files
+from isp.io.network.addresses import is_address, without_secrets
 from isp.io.options import checked_options
 from isp.io.sink import Sink
 from isp.io.source import Source
 from isp.io.stills.files import PICTURE_SUFFIXES
 
-STREAM_SUFFIXES = (*video_sink.CONTAINERS, ".y4m", ".ser", *dump.SUFFIXES)
+_PLAYLIST = ".m3u8"
+STREAM_SUFFIXES = (*video_sink.CONTAINERS, _PLAYLIST, ".y4m", ".ser", *dump.SUFFIXES)
 FRAME_SUFFIXES = (*sorted(PICTURE_SUFFIXES), ".dng")  # files of one frame
 
 
@@ -25,6 +27,11 @@ def open_sink(name: str, *, suffix: str | None = None, numbered: bool = True, **
     """
     options = checked_options(given, ("rate", "codec", "quality", "gps"))
     rate, codec = options.pop("rate", None), options.pop("codec", None)
+    if is_address(name):
+        if suffix or not numbered:
+            problem = "it takes no file type" if suffix else "one picture is no stream"
+            raise UsageError(f"{without_secrets(name)}: {problem}; name a file instead")
+        return _open_address(name, rate, codec, options)
     if name == PIPE or _is_device_or_pipe(name):
         suffix = suffix or Path(name).suffix or ".y4m"
     suffix = (suffix or Path(name).suffix).lower()
@@ -32,7 +39,11 @@ def open_sink(name: str, *, suffix: str | None = None, numbered: bool = True, **
         types = " ".join((*FRAME_SUFFIXES, *STREAM_SUFFIXES))
         raise UsageError(f"{name}: cannot write the file type {suffix[:16]!r}; choose from {types}")
     if suffix in video_sink.CONTAINERS:
-        return video_sink.VideoSink(name, suffix, rate, codec, options.get("quality"))
+        return video_sink.VideoSink(name, video_sink.CONTAINERS[suffix], rate, codec, **options)
+    if suffix == _PLAYLIST and name.lower().endswith(_PLAYLIST):
+        from isp.io.network.sending import HlsSink
+
+        return HlsSink(name, rate, codec=codec, **options)
     if codec is not None:
         raise UsageError(f"{name}: a codec is for {', '.join(video_sink.CONTAINERS)} files")
     if suffix == ".y4m":
@@ -48,14 +59,39 @@ def open_sink(name: str, *, suffix: str | None = None, numbered: bool = True, **
     return StillSink(name, **options)
 
 
+def _open_address(
+    address: str, rate: float | None, codec: str | None, options: dict[str, Any]
+) -> Sink:
+    scheme = address.partition(":")[0].lower()
+    if scheme in ("rtsp", "rtsps", "udp"):
+        from isp.io.network.sending import SendingSink
+
+        return SendingSink(address, rate, codec=codec, **options)
+    if scheme != "http":
+        raise UsageError(
+            f"{without_secrets(address)}: cannot write there; "
+            "an output is a file, or starts with rtsp://, udp:// or http://"
+        )
+    if codec is not None:
+        raise UsageError(f"{without_secrets(address)}: it is served as MJPEG, and takes no codec")
+    from isp.io.network.mjpeg_server import MjpegSink
+
+    options.pop("gps", None)  # it sends no tags
+    return MjpegSink(address, rate, **options)
+
+
 def open_recording(name: str, rate: float | None) -> Sink:
     """A sink for a source's own frames. A folder or a plain `.dng` name gets numbers."""
+    if is_address(name) or name.lower().endswith(_PLAYLIST):
+        raise UsageError(f"{without_secrets(name)}: record to a file or a folder, such as raw.ser")
     path = Path(name)
     if name != PIPE and (name.endswith("/") or path.is_dir()):
         name = str(path / "%06d.dng")
     elif path.suffix.lower() in FRAME_SUFFIXES and not NUMBER.search(path.name):
         name = str(path.with_stem(f"{path.stem}_%06d"))
-    return open_sink(name, rate=rate)
+    sink = open_sink(name, rate=rate)
+    sink._is_recording = True
+    return sink
 
 
 def refuse_to_overwrite(source: Source, sink: Sink) -> None:

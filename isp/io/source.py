@@ -2,33 +2,38 @@
 
 import threading
 import time
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from isp.base.closing import Closing
-from isp.base.errors import InputError, IspWarning
+from isp.base.errors import InputError
 from isp.frames.frame import Frame
+from isp.frames.levels import warn_if_above_white
+from isp.io.end import End
+
+if TYPE_CHECKING:
+    from isp.io.clips.tracks import Tracks
 
 DEFAULT_RATE = 30.0
 
 
-class Source(Closing):
+class Source(End):
     """An iterator of frames, each of which owns its pixels. Close it, or use `with`."""
 
     live = False  # frames keep coming whether or not they are read, so a stream may drop some
     still = False  # one photograph, not a stream
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        super().__init__(name)
         self.rate: float | None = None  # frames a second, where known
         self.count: int | None = None  # frames in all, where known
         self.skipped = 0  # frames that were short or damaged
         self._files: list[str] = []  # what it reads, which no output may replace
         self._overrides: dict[str, Any] = {}  # keywords of `Frame.from_buffer`
+        self._tracks: Tracks | None = None  # a clip's sound and tags
+        self._is_unread = True
         self._resources = ExitStack()
         self._closed = threading.Event()
         self._reading = threading.Lock()
@@ -41,11 +46,10 @@ class Source(Closing):
     def _frames(self) -> Iterator[Frame]:
         return self._read()
 
-    def _skip(self, problem: str) -> None:
-        """Count a bad frame, and warn of the first."""
+    def _skip(self, problem: str, kind: str = "frame") -> None:
+        """Count a bad frame, and warn of the first of its kind."""
         self.skipped += 1
-        if self.skipped == 1:
-            warnings.warn(f"{self.name}: {problem}", IspWarning, stacklevel=2)
+        self._warn(problem, kind)
 
     def __iter__(self) -> Self:
         return self
@@ -63,7 +67,11 @@ class Source(Closing):
                 self.close()
         captured = time.monotonic() if self.live else None
         name = frame.metadata.name or self.name
-        return frame.replace(**self._overrides, name=name, captured=captured)
+        frame = frame.replace(**self._overrides, name=name, captured=captured)
+        if self._is_unread:
+            self._is_unread = False
+            warn_if_above_white(frame)
+        return frame
 
     def close(self) -> None:
         """End the frames and free the file or device. Any thread may call it; it never waits."""

@@ -3,6 +3,7 @@
 import os
 import re
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from isp.base.errors import InputError, IspError, UsageError
 from isp.io.byte_streams import PIPE, ByteReader
 from isp.io.cameras import capture
 from isp.io.clips import dump, ser, y4m
+from isp.io.network.addresses import is_address, without_secrets
 from isp.io.options import checked_options
 from isp.io.source import Source
 
@@ -22,7 +24,8 @@ VIDEO_SUFFIXES = frozenset(
 )
 # TIFF and the raws built on it, CRW, ORF, RW2, RAF, MRW and CR3. FFmpeg would show a thumbnail.
 _RAW_OR_TIFF = re.compile(rb"II[*+\x1aRU]|MM(\0[*+]|OR)|FUJIFILM|\0MRM|....ftypcrx", re.DOTALL)
-_LAYOUT = ("format", "width", "height", "stride", "byte_order", "alignment")
+_SCHEMES = ("rtsp://", "rtsps://", "http://", "https://")
+_LAYOUT = ("format", "width", "height", "stride", "strides", "offsets", "byte_order", "alignment")
 _LEVELS = ("cfa", "black", "white", "gains")
 _COLOR = ("camera_matrix", "transfer", "matrix", "range", "siting")
 _SHOT = ("exposure_time", "gain", "noise")
@@ -39,13 +42,10 @@ def open_source(name: str, /, *more: str, **given: Any) -> Source:
     source: Source
     if name.lower().startswith("sim:"):
         source = _simulated(name, layout, rate)
-    elif name.lower().startswith((capture.CAMERA, *capture.SCHEMES)):
-        source = capture.CaptureSource(name, **layout, rate=rate, **options)
-    elif re.match(r"[a-zA-Z][a-zA-Z0-9+]+://", name):
-        schemes = ", ".join(capture.SCHEMES)
-        raise UsageError(
-            f"{capture.without_secrets(name)}: a stream's address starts with {schemes}"
-        )
+    elif name.lower().startswith("camera:"):
+        source = capture.CameraSource(name, **layout, rate=rate, **options)
+    elif is_address(name):
+        source = _network(name, layout, rate, **options)
     elif more or is_sequence(name):
         from isp.io.clips.sequence import SequenceSource
 
@@ -74,6 +74,19 @@ def _refuse_layout(name: str, layout: dict[str, Any]) -> None:
             f"{name}: {' and '.join(layout)} cannot be given here, "
             "only for a camera or for one file or pipe with no header"
         )
+
+
+def _network(address: str, layout: dict[str, Any], rate: float | None, **options: Any) -> Source:
+    name = without_secrets(address)
+    if not address.lower().startswith(_SCHEMES):
+        raise UsageError(f"{name}: a stream's address starts with {', '.join(_SCHEMES)}")
+    if layout:
+        raise UsageError(f"{name}: the sender chooses a network stream's size and format")
+    if find_spec("av") is None:
+        return capture.StreamSource(address, rate, **options)
+    from isp.io.network.receiving import NetworkSource
+
+    return NetworkSource(address, rate, **options)
 
 
 def _simulated(name: str, layout: dict[str, Any], rate: float | None) -> Source:
@@ -114,13 +127,14 @@ def _open_stream(
     """None for a file that can only be a still."""
     is_pipe = reader.size is None or reader.path == PIPE
     # A pipe of stated frames is not looked into: its sender may not have started.
-    head = b"" if layout and is_pipe else reader.peek(len(ser.MAGIC))
+    head = b"" if "width" in layout and is_pipe else reader.peek(len(ser.MAGICS[0]))
     if head.startswith(y4m.MAGIC) or suffix == ".y4m":
         _refuse_layout(reader.name, layout)
         return y4m.Y4mSource(reader, rate)
-    if head.startswith(ser.MAGIC) or suffix == ".ser":
+    if head.startswith(ser.MAGICS) or suffix == ".ser":
+        words = _take(layout, ("byte_order", "alignment"))  # capture programs differ on these
         _refuse_layout(reader.name, layout)
-        return ser.SerSource(reader, rate)
+        return ser.SerSource(reader, rate, **words)
     if suffix in VIDEO_SUFFIXES:
         _refuse_layout(reader.name, layout)
     elif layout or (suffix in dump.SUFFIXES and suffix not in (".raw", ".bin")):

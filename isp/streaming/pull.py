@@ -5,15 +5,15 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Self
 
-from isp.base.closing import Closing
 from isp.base.errors import UsageError
 from isp.frames.frame import Frame
 from isp.io.clips.sequence import SequenceSink, StillSink
 from isp.io.options import checked_name
 from isp.io.sink import Sink
 from isp.io.sinks import open_recording
+from isp.io.source import Source
+from isp.streaming.awaiting import AsyncPictures
 from isp.streaming.counters import Counters
 from isp.streaming.ends import From, To, sink_for, source_from
 from isp.streaming.processor import Processing, Processor
@@ -46,6 +46,8 @@ def pictures(
         write = None
         if sink is not None:
             sink = sink_for(sink, source, owned)
+            if isinstance(source, Source):
+                sink._follow(source)
             owned.callback(pipeline.agree, None)
             write = _writing(sink, getattr(source, "live", False), owned)
             frames = frames or (1 if _takes_one(sink) else None)
@@ -68,7 +70,7 @@ def _writing(sink: Sink, live: bool, owned: ExitStack) -> Callable[[Frame], None
     return last.append
 
 
-class Pictures(Closing):
+class Pictures(AsyncPictures):
     """Processing runs on the caller's thread, while frames are read and written on others."""
 
     def __init__(
@@ -89,13 +91,10 @@ class Pictures(Closing):
         skipped = getattr(self._reader.source, "skipped", 0)
         return self._processor.tally.counters(self._reader.channel.dropped, skipped)
 
-    def __iter__(self) -> Self:
-        return self
-
     def __next__(self) -> Frame:
         try:
             if (frame := self._reader.get()) is not None:
-                picture = self._processor(frame if self._started else self._start(frame))
+                picture = self._processor.picture(frame if self._started else self._start(frame))
                 if self._write:
                     self._write(picture)
                 return picture

@@ -31,9 +31,13 @@ class Writer(Closing):
         if self._error is not None:
             raise self._error
 
+    def end(self) -> None:
+        """As `close`, without waiting."""
+        self._channel.end()
+
     def close(self) -> None:
         """Write what is queued and complete the file."""
-        self._channel.end()
+        self.end()
         self._thread.join()
         if self._error is not None:
             raise self._error

@@ -44,6 +44,9 @@ def resize(
     scale: Annotated[Scale | None, Param("One factor, or [across, down].", min=0)] = None,
     fit: Annotated[bool, Param("Keep the shape, inside width and height.")] = False,
     enlarge: Annotated[bool, Param("If false, a picture that is small enough is kept.")] = True,
+    even: Annotated[
+        bool, Param("Make even each side that is not given. A run to H.264 sets it.")
+    ] = False,
     method: Annotated[str, Param("How to filter.", choices=_method_names)] = "lanczos",
     linear: Annotated[bool, Param("Work in linear light, even on encoded input.")] = False,
     radius: Annotated[
@@ -70,6 +73,8 @@ def resize(
     result = _wanted(format, width, height, scale, fit)
     if not enlarge and result.width >= format.width and result.height >= format.height:
         result = sizes.squared(format)
+    if even:
+        result = _evened(result, width, height)
     if result == format:
         return picture
 
@@ -100,6 +105,14 @@ def resize(
     if dering and method not in POSITIVE and (linear or format.transfer == "linear"):
         return in_linear_light(picture, deringed)
     return in_linear_light(picture, resized) if linear else resized(picture)
+
+
+def _evened(format: Format, width: int | None, height: int | None) -> Format:
+    """Rounded down, so that it still fits."""
+    return format.replace(
+        width=width if format.width == width else max(format.width // 2 * 2, 2),
+        height=height if format.height == height else max(format.height // 2 * 2, 2),
+    )
 
 
 def _wanted(

@@ -61,3 +61,12 @@ def decoded(path, layout):
 def probe(path):
     report = ffmpeg("-count_frames", "-show_streams", "-of", "json", path, program="ffprobe")
     return json.loads(report)["streams"][0]
+
+
+def streams(path):
+    return json.loads(ffmpeg("-show_streams", "-of", "json", path, program="ffprobe"))["streams"]
+
+
+def container(path):
+    report = ffmpeg("-show_format", "-show_chapters", "-of", "json", path, program="ffprobe")
+    return json.loads(report)

@@ -1,81 +1,83 @@
-import io
+"""Cameras: OpenCV's own V4L2 code on a pretend device, and a stand-in for worse drivers."""
+
+import json
 import os
+import shutil
+import subprocess
+import sys
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
 
 import isp
-from isp.io.cameras import capture
+
+GREEN = [40, 160, 50]
+ASK = """
+import json, os, sys
+import numpy as np
+import isp
+
+found = []
+for settings, address, options in json.loads(sys.argv[1]):
+    os.environ.update({"WEBCAM_PADDING": "0", "WEBCAM_ENCODING": "0"} | settings)
+    with isp.open(address, **options) as camera:
+        frames = [next(camera) for _ in range(5)]
+    format, pixels = frames[-1].format, np.asarray(frames[-1])
+    pairs = pixels.reshape(format.height * format.width // 2, -1)
+    found.append({
+        "mode": [format.width, format.height, camera.rate, format.storage.name, format.matrix],
+        "is_flat": bool((pairs == pairs[0]).all()),
+        "pair": pairs[0].tolist(),
+    })
+print(json.dumps(found))
+"""
+HIGH = {"width": 1280, "height": 720, "rate": 15, "format": "YUYV"}
+CASES = {
+    "number": ({}, "camera:77", HIGH),
+    "path": ({}, "camera:/dev/video77", HIGH),
+    "padded": ({"WEBCAM_PADDING": "64"}, "camera:/dev/video77", HIGH),
+    "padded, converted": ({"WEBCAM_PADDING": "64"}, "camera:77", {}),
+    "converted": ({}, "camera:77", {}),
+    "says 709": ({"WEBCAM_ENCODING": "2"}, "camera:77", HIGH),
+}
 
 
-class Mjpeg(BaseHTTPRequestHandler):
-    """Sends ten red frames and hangs up, to each of the first two clients."""
-
-    def do_GET(self):
-        self.server.clients += 1
-        if self.server.clients > 2:
-            self.send_error(503)
-            return
-        self.send_response(200)
-        self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
-        self.end_headers()
-        picture = io.BytesIO()
-        Image.new("RGB", (64 * self.server.clients, 48), (250, 10, 10)).save(picture, "JPEG")
-        head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {picture.tell()}\r\n\r\n"
-        for _ in range(10):
-            self.wfile.write(head.encode() + picture.getvalue() + b"\r\n")
-        self.server.may_hang_up.wait(30)
-        self.server.hung_up = True
-
-    def log_message(self, *_):
-        pass
+@pytest.fixture(scope="module")
+def webcam(tmp_path_factory):
+    """What each case gives, from one process that has the device."""
+    if sys.platform != "linux" or not shutil.which("cc"):
+        pytest.skip("needs Linux and a C compiler")
+    library = tmp_path_factory.mktemp("webcam") / "webcam.so"
+    code = Path(__file__).with_name("webcam.c")
+    subprocess.run(["cc", "-shared", "-fPIC", code, "-o", library, "-ldl"], check=True)
+    command = [sys.executable, "-W", "error", "-c", ASK, json.dumps(list(CASES.values()))]
+    found = subprocess.check_output(command, env=os.environ | {"LD_PRELOAD": str(library)})
+    return dict(zip(CASES, json.loads(found), strict=True))
 
 
-@pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with HTTPServer(("127.0.0.1", 0), Mjpeg) as server:
-        server.clients, server.may_hang_up = 0, threading.Event()
-        server.may_hang_up.set()
-        server.hung_up = False
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
+@pytest.mark.parametrize("case", ["number", "path", "padded"])
+def test_a_webcam_gives_the_mode_that_was_asked_for_straight_and_in_bt601(webcam, case):
+    found = webcam[case]
+    assert found["mode"] == [1280, 720, 15, "yuyv", "bt601"]
+    assert found["is_flat"]
+    frame = isp.Frame.from_buffer(bytes(found["pair"]), "yuyv", 2, 1, matrix=found["mode"][-1])
+    shown = np.asarray(isp.Pipeline(["encode"]).process(frame))
+    assert shown[0, 0].tolist() == pytest.approx(GREEN, abs=2)
 
 
-def test_an_mjpeg_stream_reconnects_up_to_a_limit_and_keeps_its_password(server):
-    address = f"http://user:secret@127.0.0.1:{server.server_port}/video?token=secret"
-    frames = []
-    with isp.open(address, reconnects=2) as source, pytest.raises(isp.IspError) as failure:
-        assert source.live
-        frames.extend(source)
-    assert "stopped after 20 frames, and 2 tries" in str(failure.value)
-    assert "secret" not in str(failure.value) + frames[0].metadata.name
-    assert [frame.format.width for frame in frames] == [64] * 10 + [128] * 10
-    assert frames[0].format.storage.name == "bgr8"
-    assert np.asarray(frames[-1])[24, 32] == pytest.approx([10, 10, 250], abs=4)
-    assert (np.diff([frame.metadata.timestamp for frame in frames]) > 0).all()
+@pytest.mark.parametrize("case", ["converted", "padded, converted"])
+def test_with_no_format_a_webcam_gives_bgr(webcam, case):
+    found = webcam[case]
+    assert (found["mode"], found["is_flat"]) == ([640, 480, 30, "bgr8", None], True)
+    assert found["pair"][2::-1] == pytest.approx(GREEN, abs=2)
 
 
-def test_the_first_frames_are_not_held_back(server, monkeypatch):
-    monkeypatch.setattr(capture, "_TIMEOUT_MILLISECONDS", 60_000)
-    server.may_hang_up.clear()
-    with isp.open(f"http://127.0.0.1:{server.server_port}/") as source:
-        next(source)
-        assert not server.hung_up
-        server.may_hang_up.set()
-    assert "OPENCV_FFMPEG_CAPTURE_OPTIONS" not in os.environ
-
-
-def test_a_stream_that_is_refused_is_an_error_at_once(server):
-    server.clients = 2
-    with pytest.raises(isp.IspError, match="cannot open"):
-        isp.open(f"http://127.0.0.1:{server.server_port}/")
+def test_the_drivers_own_matrix_is_taken(webcam):
+    assert webcam["says 709"]["mode"][-1] == "bt709"
 
 
 class Driver:
@@ -165,7 +167,3 @@ def test_a_camera_is_not_released_under_a_read(driver):
     threading.Timer(0.01, camera.close).start()
     list(camera)
     assert Driver.last.released
-
-
-def test_a_password_with_odd_characters_is_hidden():
-    assert capture.without_secrets("rtsp://me:p@ss/?1@cam/live") == "rtsp://***@cam/live"

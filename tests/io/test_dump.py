@@ -35,7 +35,7 @@ def test_a_file_that_does_not_fit_gets_both_byte_counts(tmp_path, size, message)
 
 def test_samples_at_the_top_of_their_words_are_noticed(tmp_path):
     np.full((16, 16), 0xABC0, "<u2").tofile(tmp_path / "dump.raw")
-    with pytest.warns(isp.IspWarning, match="alignment 'high'"):
+    with pytest.warns(isp.IspWarning, match="--alignment high"):
         isp.read(tmp_path / "dump.raw", format="SRGGB12", width=16, height=16)
 
 

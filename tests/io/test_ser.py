@@ -133,3 +133,20 @@ def test_a_damaged_recording_gives_whole_frames_or_our_error(tmp_path_factory, d
     path.write_bytes(content[: data.draw(st.none() | st.integers(0, len(content)))])
     with contextlib.suppress(isp.IspError), warnings.catch_warnings(action="ignore"):
         assert 0 < len(joined(load(path))) <= len(content) - 178
+
+
+def test_another_programs_name_in_the_header(tmp_path):
+    path = foreign(tmp_path, bytes(range(16)))
+    expected = np.asarray(isp.read(path))
+    path.write_bytes(b"INDI-RECORDER\0" + path.read_bytes()[14:])
+    assert (np.asarray(isp.read(path)) == expected).all()
+    assert (np.asarray(isp.read(path.rename(tmp_path / "clip"))) == expected).all()
+
+
+@pytest.mark.parametrize("depth", [11, 12])
+def test_samples_at_the_top_of_their_words(tmp_path, depth):
+    path = foreign(tmp_path, np.full(8, 0x8000, "<u2").tobytes(), depth=depth)
+    with pytest.warns(isp.IspWarning, match="--alignment high"):
+        isp.read(path)
+    light = isp.Pipeline(["decode"]).process(isp.read(path, alignment="high"))
+    assert np.asarray(light) == pytest.approx(0.5, abs=0.001)

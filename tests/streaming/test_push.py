@@ -1,10 +1,11 @@
+import asyncio
 import threading
 
 import numpy as np
 import pytest
 
 import isp
-from isp.streaming import Stream
+from isp.streaming import Stream, pictures
 from tests.io.clips import load
 from tests.streaming.stand_ins import Copier, number_of, numbered, stream_threads
 from tests.waiting import wait_for
@@ -86,3 +87,71 @@ def test_close_can_give_up_on_a_pipeline_that_hangs():
 def test_a_bare_array_is_refused_with_the_remedy():
     with Stream(Copier(), print) as stream, pytest.raises(isp.IspError, match="from_array"):
         stream.push(np.zeros((2, 2)))
+
+
+def test_a_stream_that_is_dropped_ends_its_threads_and_its_recording(tmp_path):
+    for callback in (print, None):
+        stream = Stream(Copier(), callback, record=tmp_path / f"{callback is None}.ser")
+        stream.push(numbered(3))
+        del stream
+        wait_for(lambda: not stream_threads())
+        assert list(map(number_of, load(tmp_path / f"{callback is None}.ser"))) == [3]
+
+
+def test_an_async_callback_is_refused_however_it_is_wrapped():
+    async def show(picture):
+        pass
+
+    with pytest.raises(isp.IspError, match="async for"):
+        Stream(Copier(), show)
+    with (
+        pytest.raises(isp.IspError, match="async for"),
+        Stream(Copier(), lambda p: show(p)) as stream,
+    ):
+        stream.push(numbered(0))
+
+
+def test_depth_frames_may_wait():
+    pipeline, seen = Copier(), []
+    pipeline.gate.clear()
+    with Stream(pipeline, seen.append, depth=3) as stream:
+        for number in range(8):
+            stream.push(numbered(number))
+            pipeline.busy.wait(10)
+        pipeline.gate.set()
+    assert (list(map(number_of, seen)), stream.counters.dropped) == ([0, 5, 6, 7], 4)
+
+
+def test_a_main_and_a_small_picture_go_into_the_callers_arrays():
+    stages = [{"encode": {}, "id": "main"}, {"crop": {"width": 2}, "from": "source"}]
+    stages.append({"encode": {}, "id": "small"})
+    pipeline = isp.Pipeline({"stages": stages, "outputs": ["main", "small"]})
+    out = {"main": np.zeros((4, 6, 3), np.uint8), "small": np.zeros((4, 2, 3), np.uint8)}
+    pixels, seen = np.arange(72, dtype=np.uint8).reshape(4, 6, 3), []
+    with Stream(pipeline, on_pictures=seen.append, out=out) as stream:
+        stream.push(isp.Frame.from_array(pixels))
+    assert (out["main"] == pixels).all() and (out["small"] == pixels[:, :2]).all()
+    assert all(np.shares_memory(np.asarray(seen[0][id]), out[id]) for id in out)
+
+
+def test_async_for_leaves_the_loop_free_and_a_time_out_loses_nothing():
+    async def main():
+        async with Stream(Copier(), depth=4) as stream:
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(anext(stream), 0.01)
+            for number in range(3):
+                stream.push(numbered(number))
+            asyncio.get_running_loop().call_soon(stream.close)
+            pushed = [number_of(picture) async for picture in stream]
+        async with pictures(Copier(), map(numbered, (7, 8))) as pulled:
+            return pushed + [number_of(picture) async for picture in pulled]
+
+    assert asyncio.run(main()) == [0, 1, 2, 7, 8]
+
+
+@pytest.mark.parametrize(
+    "options", [{"depth": 0}, {"depth": 1.5}, {"on_pictures": print}, {"out": {"encode": None}}]
+)
+def test_wrong_arguments_are_refused(options):
+    with pytest.raises(isp.IspError):
+        Stream(Copier(), print, **options)

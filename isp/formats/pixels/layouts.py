@@ -80,7 +80,7 @@ def _yuv() -> Iterator[PixelFormat]:
 
     for ratio, (rows, columns) in _SUBSAMPLINGS.items():
         planes = (_FIRST, Plane((1,), columns, rows), Plane((2,), columns, rows))
-        for depth in (8, 10, 12, 16):
+        for depth in (8, 9, 10, 12, 14, 16):
             name = f"yuv{ratio}p{depth if depth > 8 else ''}"
             yield PixelFormat(name, "yuv", _element(depth), depth, planes, (rows, columns))
     yield PixelFormat(

@@ -1,44 +1,74 @@
-"""Cameras and network streams, through OpenCV."""
+"""Cameras through OpenCV, and network streams where PyAV is not installed."""
 
 import math
 import os
 import re
-import time
-import warnings
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple
+from typing import Any
 
-from isp.base.errors import InputError, IspWarning, UsageError
+import numpy as np
+
+from isp.base.errors import InputError, UsageError
 from isp.base.extras import import_opencv
 from isp.formats.pixels import pixel_format
 from isp.formats.pixels.aliases import four_letter_codes
-from isp.formats.pixels.buffers import MisfitError
+from isp.formats.pixels.buffers import MisfitError, arrangement
 from isp.frames.frame import Frame
-from isp.io.source import DEFAULT_RATE, Source
+from isp.io.cameras.reconnecting import RECONNECTS, ReconnectingSource
+from isp.io.network import addresses
+from isp.io.source import DEFAULT_RATE
 
-CAMERA = "camera:"
-SCHEMES = ("rtsp://", "rtsps://", "http://", "https://")
-RECONNECTS = 5
 _CODECS = {"MJPG": "MJPG", "MJPEG": "MJPG", "H264": "H264"}  # OpenCV decodes these to BGR
-_TIMEOUT_MILLISECONDS = 5000
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
 _MAX_BAD_FRAMES = 100  # in a row
 _OPTIONS_VARIABLE = "OPENCV_FFMPEG_CAPTURE_OPTIONS"
+_CONVERSIONS = {
+    "yuyv": "COLOR_YUV2BGR_YUYV",
+    "uyvy": "COLOR_YUV2BGR_UYVY",
+    "nv12": "COLOR_YUV2BGR_NV12",
+    "nv21": "COLOR_YUV2BGR_NV21",
+    "yuv420p": "COLOR_YUV2BGR_I420",
+    "yv12": "COLOR_YUV2BGR_YV12",
+    "rgb8": "COLOR_RGB2BGR",
+}
 
 
-class _Clocks(NamedTuple):
-    ours: float
-    sender: float
+class _OpenCvSource(ReconnectingSource):
+    _capture: Any = None
+
+    def __init__(self, name: str, reconnects: int) -> None:
+        super().__init__(name, reconnects)
+        self._cv2 = import_opencv(f"reading {self.name}")
+
+    def _release(self) -> None:
+        if self._capture is not None:
+            self._capture.release()
+            self._capture = None
+
+    def _code(self) -> str:
+        letters = (int(self._capture.get(self._cv2.CAP_PROP_FOURCC)) % 2**32).to_bytes(4, "little")
+        return letters.decode("ascii", "replace").strip("\0 ")
+
+    def _rate(self) -> float | None:
+        rate = self._capture.get(self._cv2.CAP_PROP_FPS)
+        return rate if 0 < rate <= 10_000 else None
+
+    def _arrays(self) -> Iterator[Any]:
+        try:
+            while (result := self._capture.read())[0]:
+                yield result[1]
+        except self._cv2.error:
+            return
 
 
-class CaptureSource(Source):
+class CameraSource(_OpenCvSource):
     """Gives `bgr8`, or the driver's own bytes when a pixel format is asked for.
 
     A driver may report success and choose something else, so every setting is read back.
     """
 
-    _capture: Any = None
+    live = True
 
     def __init__(
         self,
@@ -51,44 +81,39 @@ class CaptureSource(Source):
         reconnects: int = RECONNECTS,
         **layout: Any,
     ) -> None:
-        super().__init__(without_secrets(address))
-        self._device = _device(address) if address.lower().startswith(CAMERA) else None
-        if self._device is None and (format or width or height or layout):
-            raise UsageError(f"{self.name}: the sender chooses a network stream's size and format")
-        self._address, self._reconnects, self._layout = address, reconnects, layout
+        self._device, self._layout = _device(address), layout
         self._asked_size, self._asked_rate = (width, height), rate
         self._asked_code = format and (_CODECS.get(format.upper()) or _code_of(format))
-        if layout and self._asked_code in (None, *_CODECS):
-            raise UsageError(f"{self.name}: {', '.join(layout)} needs a pixel format as well")
-        self._cv2 = import_opencv(f"reading {self.name}")
-        self._resources.callback(self._release)
-        if not self._connect():
-            remedy = "the address" if self._device is None else "that no other program is using it"
-            raise InputError(f"{self.name}: cannot open; check {remedy}")
-        frames = self._capture.get(self._cv2.CAP_PROP_FRAME_COUNT)
-        # A file that is served over HTTP has a length, and waits for its reader.
-        self.live = self._device is not None or not 0 < frames < 2**31
-        self.count = None if self.live else int(frames)
+        self._wants_bytes = self._asked_code not in (None, *_CODECS)
+        if layout and not self._wants_bytes:
+            raise UsageError(f"{address}: {', '.join(layout)} needs a pixel format as well")
+        super().__init__(address, reconnects)
+        self._patience = 5  # bad frames in a row; more once there has been a good one
+        self._connect()
 
-    def _connect(self) -> bool:
+    def _connect(self) -> None:
         cv2 = self._cv2
-        self._release()
-        if self._device is None:
-            limits = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, _TIMEOUT_MILLISECONDS]
-            limits += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, _TIMEOUT_MILLISECONDS]
-            with _brief_probe() if self._address.lower().startswith("http") else nullcontext():
-                self._capture = cv2.VideoCapture(self._address, cv2.CAP_FFMPEG, limits)
-        else:
-            self._capture = cv2.VideoCapture(self._device)
+        self._open()
+        code = self._read_back()
+        self._raw_code, self._stated = None, dict[str, Any]()
+        if code not in four_letter_codes():
+            return
+        if pixel_format(code).model == "yuv":
+            self._stated = {"matrix": "bt601"}  # a camera's default, whatever the size
+        is_v4l2 = self._capture.get(cv2.CAP_PROP_BACKEND) == cv2.CAP_V4L2
+        if is_v4l2 and self._ask_driver(code):
+            self._raw_code = code
+        elif self._wants_bytes:
+            self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+            self._raw_code = None if self._capture.get(cv2.CAP_PROP_CONVERT_RGB) > 0 else code
+
+    def _open(self) -> None:
+        cv2 = self._cv2
+        # Left to itself, OpenCV gives a path to FFmpeg, which takes no settings.
+        by_path = isinstance(self._device, str) and sys.platform == "linux"
+        self._capture = cv2.VideoCapture(self._device, *([cv2.CAP_V4L2] if by_path else []))
         if not self._capture.isOpened():
-            return False
-        if self._device is not None:
-            self._ask()
-        self._read_back()
-        return True
-
-    def _ask(self) -> None:
-        cv2 = self._cv2
+            raise self._unavailable()
         code = self._asked_code and int.from_bytes(self._asked_code.ljust(4).encode(), "little")
         for setting, value in (  # the format first, since it limits the sizes and rates
             (cv2.CAP_PROP_FOURCC, code),
@@ -100,19 +125,16 @@ class CaptureSource(Source):
             if value:
                 self._capture.set(setting, value)
 
-    def _read_back(self) -> None:
+    def _unavailable(self) -> InputError:
+        return InputError(
+            f"{self.name}: cannot open; check that it is there, and no other program is using it"
+        )
+
+    def _read_back(self) -> str:
+        """Note the size and the rate, and return the code of the format."""
         cv2, get = self._cv2, self._capture.get
         self._size = int(get(cv2.CAP_PROP_FRAME_WIDTH)), int(get(cv2.CAP_PROP_FRAME_HEIGHT))
-        rate = get(cv2.CAP_PROP_FPS)
-        self.rate = rate if 0 < rate <= 10_000 else self._asked_rate
-        self._raw_code = None
-        letters = (int(get(cv2.CAP_PROP_FOURCC)) % 2**32).to_bytes(4, "little")
-        code = letters.decode("ascii", "replace").strip("\0 ")
-        # MJPEG states no rate or times; FFmpeg makes them up, at 25 frames a second.
-        self._is_stamped = self._device is None and code.upper() != "MJPG"
-        if self._device is None:
-            self.rate = self._asked_rate or self.rate
-            return
+        self.rate, code = self._rate() or self._asked_rate, self._code()
         if self._asked_size[0] and self._size != self._asked_size:
             self._differs("{}x{}".format(*self._asked_size), "{}x{}".format(*self._size))
         if self._asked_rate and not math.isclose(self.rate or 0, self._asked_rate, rel_tol=0.01):
@@ -121,74 +143,97 @@ class CaptureSource(Source):
             self._differs(
                 self._asked_code, repr(code) if code else "a format that it does not name"
             )
-        if self._asked_code not in (None, *_CODECS) and code in four_letter_codes():
-            self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
-            self._raw_code = None if get(cv2.CAP_PROP_CONVERT_RGB) > 0 else code
+        return code
 
     def _differs(self, asked: str, given: str) -> None:
-        message = f"{self.name}: asked for {asked}, but the camera gives {given}"
-        warnings.warn(message, IspWarning, stacklevel=2)
+        self._warn(f"asked for {asked}, but the camera gives {given}")
 
-    def _release(self) -> None:
-        if self._capture is not None:
-            self._capture.release()
-            self._capture = None
+    def _ask_driver(self, code: str) -> bool:
+        """Learn what OpenCV does not say. True if the rows are padded, so that we read them."""
+        from isp.io.cameras import v4l2
 
-    def _read(self) -> Iterator[Frame]:
-        index, bad, timestamp = 0, 0, 0.0
-        before = None
-        while (pixels := self._grab(index)) is not None:
-            now = _Clocks(time.monotonic(), self._capture.get(self._cv2.CAP_PROP_POS_MSEC) / 1000)
-            timestamp += self._interval(before, now, index) if before else 0.0
-            before = now
+        path = self._device if isinstance(self._device, str) else f"/dev/video{self._device}"
+        self._release()  # the mode stays, and some drivers allow only one user
+        mode, storage = v4l2.mode_of(path), pixel_format(code)
+        if mode and storage.model == "yuv":
+            self._stated = {"matrix": mode.matrix, "range": mode.range}
+        if not mode or mode.stride <= arrangement(storage, self._size[0], 1)[0].length:
+            self._open()
+            return False
+        self._stated["stride"] = mode.stride
+        try:
+            self._capture = v4l2.Device(path, addresses.TIMEOUT_SECONDS)
+        except OSError as error:
+            raise self._unavailable() from error
+        return True
+
+    def _receive(self) -> Iterator[Frame]:
+        bad = 0
+        for pixels in self._arrays():
             try:
-                frame = self._frame(pixels, timestamp)
+                frame = self._frame(pixels)
             except MisfitError as error:
-                if (bad := bad + 1) >= (_MAX_BAD_FRAMES if index else 5):
+                if (bad := bad + 1) >= self._patience:
                     raise InputError(f"{self.name}: {error}") from None
                 self._skip(f"skipped a frame: {error}")
                 continue
-            index, bad = index + 1, 0
+            bad, self._patience = 0, _MAX_BAD_FRAMES
             yield frame
-        if not self._closed.is_set() and not index:
-            raise InputError(f"{self.name}: none of its frames can be read; download it first")
 
-    def _interval(self, before: _Clocks, now: _Clocks, index: int) -> float:
-        """By the sender's clock where it has one, since a network delivers in bursts."""
-        if self._is_stamped and now.sender > before.sender:
-            return now.sender - before.sender
-        if index == 1:  # a stream compiles its kernels between the first two reads
-            return 1 / (self.rate or DEFAULT_RATE)
-        return now.ours - before.ours
+    def _frame(self, pixels: Any) -> Frame:
+        if not self._raw_code:
+            return _converted_frame(pixels)
+        layout = self._stated | self._layout
+        if "strides" in layout:
+            layout["stride"] = self._layout.get("stride")
+        frame = Frame.from_buffer(pixels, self._raw_code, *self._size, **layout)
+        conversion = _CONVERSIONS.get(pixel_format(self._raw_code).name)
+        if self._wants_bytes or not conversion:
+            return frame
+        conversion = getattr(self._cv2, conversion)
+        return _converted_frame(self._cv2.cvtColor(np.asarray(frame), conversion))
 
-    def _frame(self, pixels: Any, timestamp: float) -> Frame:
-        if self._raw_code:
-            return Frame.from_buffer(
-                pixels, self._raw_code, *self._size, **self._layout, timestamp=timestamp
+
+class StreamSource(_OpenCvSource):
+    """Gives `bgr8`, all of the first frame's size."""
+
+    def __init__(self, address: str, rate: float | None, reconnects: int = RECONNECTS) -> None:
+        super().__init__(addresses.without_secrets(address), reconnects)
+        self._address = address
+        self._connect()
+        self._is_stamped = self._code().upper() != "MJPG"  # else FFmpeg makes the times up
+        self.rate = rate or (self._rate() if self._is_stamped else DEFAULT_RATE)
+        frames = self._capture.get(self._cv2.CAP_PROP_FRAME_COUNT)
+        # A file that is served has a length, and waits for its reader.
+        self.live = not 0 < frames < 2**31
+        self.count = None if self.live else int(frames)
+
+    def _connect(self) -> None:
+        cv2, limit = self._cv2, int(1000 * addresses.TIMEOUT_SECONDS)
+        limits = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, limit, cv2.CAP_PROP_READ_TIMEOUT_MSEC, limit]
+        with _brief_probe() if self._address.lower().startswith("http") else nullcontext():
+            self._capture = cv2.VideoCapture(self._address, cv2.CAP_FFMPEG, limits)
+        if not self._capture.isOpened():
+            raise InputError(
+                f"{self.name}: cannot open; check the address, and the name and password if it "
+                "needs them. With the 'video' extra, isp can say why"
             )
-        name = "bgr8" if pixels.ndim == 3 else f"grey{8 * pixels.itemsize}"
-        return Frame.from_buffer(pixels, name, timestamp=timestamp)
 
-    def _grab(self, index: int) -> Any:
-        """The next array, after reconnecting if need be, or None at the end."""
-        for attempt in range(self._reconnects + 1):
-            if attempt:
-                if self._closed.wait(min(_FIRST_PAUSE * 2 ** min(attempt - 1, 8), _LONGEST_PAUSE)):
-                    return None
-                if not self._connect():
-                    continue
-            try:
-                received, pixels = self._capture.read()
-            except self._cv2.error:
-                received = False
-            if received and not self._closed.is_set():
-                return pixels
-            if self._closed.is_set() or not self.live:
-                return None
-        raise InputError(
-            f"{self.name}: the stream stopped after {index} frames, "
-            f"and {self._reconnects} tries to reconnect failed"
-        )
+    def _receive(self) -> Iterator[Frame]:
+        count = 0
+        for pixels in self._arrays():
+            count += 1
+            time = self._capture.get(self._cv2.CAP_PROP_POS_MSEC) / 1000
+            yield _converted_frame(pixels, time if self._is_stamped or not self.live else None)
+        if self.count and not count:
+            raise InputError(f"{self.name}: none of its frames can be read; download it first")
+        if self.count and count < 0.98 * self.count - 1:  # OpenCV's count may be an estimate
+            self._skip(f"it is cut short, at {count} of {self.count} frames; try again")
+
+
+def _converted_frame(pixels: Any, timestamp: float | None = None) -> Frame:
+    name = "bgr8" if pixels.ndim == 3 else f"grey{8 * pixels.itemsize}"
+    return Frame.from_buffer(pixels, name, timestamp=timestamp)
 
 
 @contextmanager
@@ -206,13 +251,8 @@ def _brief_probe() -> Iterator[None]:
             os.environ.pop(_OPTIONS_VARIABLE, None)
 
 
-def without_secrets(address: str) -> str:
-    """An address for messages and files: no password, and no query, which may hold a token."""
-    return re.sub(r"\?.*", "?...", re.sub(r"(?<=://).*@", "***@", address, flags=re.S), flags=re.S)
-
-
 def _device(address: str) -> int | str:
-    text = address[len(CAMERA) :].strip() or "0"
+    text = address.partition(":")[2].strip() or "0"
     if re.fullmatch("[0-9]{1,2}", text):
         return int(text)
     if text.startswith("/dev/"):

@@ -22,4 +22,4 @@ class ByteSource(Source):
             return
         if index == 0:
             raise InputError(f"{self.name}: {problem}")
-        self._skip(problem)
+        self._skip(problem, kind="cut")

@@ -1,17 +1,14 @@
 """Frames with no header, one after another, in a file or a pipe."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from isp.base.errors import InputError, IspWarning, UsageError
+from isp.base.errors import InputError, UsageError
 from isp.base.limits import check_size
 from isp.formats.format import Format
 from isp.formats.pixels import pixel_format
-from isp.formats.pixels.buffers import arrangement, frame_bytes
+from isp.formats.pixels.buffers import Spacing, arrangement, frame_bytes, least_bytes, strides_hint
 from isp.frames.frame import Frame
 from isp.io.byte_streams import ByteReader, ByteWriter
 from isp.io.clips.byte_source import ByteSource
@@ -40,22 +37,24 @@ class DumpSource(ByteSource):
         self.rate = rate
         self._layout = layout
         storage = pixel_format(layout["format"])
-        width, height, stride = layout["width"], layout["height"], layout.get("stride")
+        width, height = layout["width"], layout["height"]
         check_size(width, height, UsageError)
-        self._length = frame_bytes(storage, width, height, stride)
-        last = arrangement(storage, width, height, stride)[-1]
-        self._least = self._length - (last.stride - last.length)  # the last row's padding may lack
+        spacing = Spacing.checked(storage, *map(layout.get, Spacing._fields))
+        planes = arrangement(storage, width, height, spacing)
+        self._length = frame_bytes(storage, width, height, spacing)
+        self._least = least_bytes(planes)
         if (size := reader.remaining) is None:
             return
         self.count, spare = divmod(size, self._length)
         if spare == self._least:
             self.count += 1
         elif spare or not self.count:
-            padded = f" with a stride of {stride}" if stride else ""
-            hint = _hint(size, last.stride, last.shape[0]) if len(storage.planes) == 1 else ""
+            hint = strides_hint(size, planes, self.count)
+            if len(planes) == 1:
+                hint = _hint(size, planes[0].stride, planes[0].shape[0])
             raise InputError(
                 f"{self.name}: it has {size:,} bytes, but a frame of {width}x{height} "
-                f"{layout['format']}{padded} has {self._length:,}; "
+                f"{layout['format']}{spacing} has {self._length:,}; "
                 f"check the format, size and stride{hint}"
             )
         self.still = self.count == 1
@@ -68,24 +67,7 @@ class DumpSource(ByteSource):
                     self._cut_short(index, data.size, self._length)
                 return
             timestamp = index / (self.rate or DEFAULT_RATE)
-            frame = Frame.from_buffer(data, **self._layout, timestamp=timestamp)
-            if index == 0:
-                self._check_depth(frame)
-            yield frame
-
-    def _check_depth(self, frame: Frame) -> None:
-        storage = frame.format.storage
-        assert storage is not None
-        if storage.dtype[1:] != "u2" or storage.shift:
-            return
-        # Hot pixels pass the depth too, but not in such numbers.
-        if np.mean(frame.planes[0][::16] > storage.largest) > 0.25:
-            warnings.warn(
-                f"{self.name}: many values are too large for {storage.depth} bits; "
-                "they may need alignment 'high', byte order 'big' or a deeper format",
-                IspWarning,
-                stacklevel=2,
-            )
+            yield Frame.from_buffer(data, **self._layout, timestamp=timestamp)
 
 
 def _hint(size: int, row: int, rows: int) -> str:

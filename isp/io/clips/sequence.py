@@ -3,21 +3,20 @@
 import glob
 import os
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from isp.base.errors import InputError, IspWarning
+from isp.base.errors import InputError
 from isp.formats.format import Format
+from isp.formats.tiff import Tiff, Type
+from isp.formats.tiff_tags import Tag
 from isp.frames.frame import Frame
 from isp.io.clips.stream_formats import rate_fraction
 from isp.io.clips.timestamps import TimesWriter, read_times
 from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE, Source
-from isp.io.stills.dng.tags import Tag
 from isp.io.stills.dng.writer import write_dng
-from isp.io.stills.exif.directory import Tiff, Type
 from isp.io.stills.files import STILL_SUFFIXES, read_still, still_format, write_still
 
 NUMBER = re.compile(r"%(0?[1-9])?d")
@@ -67,8 +66,7 @@ class SequenceSource(Source):
             if int(number) < len(times)
         }
         if timed and (spare := len(self._files) - len(timed)):
-            problem = f"left out {spare} files that are not in {beside.name}"
-            warnings.warn(f"{self.name}: {problem}", IspWarning, stacklevel=2)
+            self._warn(f"left out {spare} files that are not in {beside.name}")
             self._files = list(timed)
         return list(timed.values())
 
@@ -135,6 +133,9 @@ class StillSink(Sink):
     def _wanted(self, offered: Format) -> str | None:
         return None if self._is_dng else still_format(self.name, offered)
 
+    def _follow(self, source: Source) -> None:
+        """Nobody expects sound in a picture."""
+
     def _write(self, frame: Frame) -> None:
         if self._is_dng:
             write_dng(self.name, frame)
@@ -149,6 +150,20 @@ class SequenceSink(StillSink):
         folder, name = os.path.split(self.name)
         return os.path.join(folder, NUMBER.sub(lambda number: number[0] % index, name, count=1))
 
+    @property
+    def _times_path(self) -> Path:
+        return Path(self.name).with_name(_times_name(Path(self.name).stem))
+
+    def _earlier_take(self) -> tuple[list[Path], Path, bool]:
+        files, folder = list(map(Path, matching_files(self.name))), Path(self.name).parent.resolve()
+        if files and self._times_path.is_file():
+            files.append(self._times_path)
+        if stem := NUMBER.sub("", Path(self.name).stem).strip("_-. "):
+            return files, folder / stem, True
+        stays = folder == Path.cwd() or os.path.ismount(folder)
+        stays = stays or not os.access(folder.parent, os.W_OK)
+        return files, folder / "take" if stays else folder, True
+
     def _write(self, frame: Frame) -> None:
         path = self._numbered(self.count)
         if not self._is_dng:
@@ -157,10 +172,12 @@ class SequenceSink(StillSink):
         rate = rate_fraction(self.rate).as_integer_ratio()
         write_dng(path, frame, [(Tag.FrameRate, Type.SRATIONAL, 1, rate)])
         if self.count == 0:
-            self._times = TimesWriter(Path(path).with_name(_times_name(Path(self.name).stem)))
+            self._times = TimesWriter(self._times_path)
         timestamp = frame.metadata.timestamp
         self._times.add(self.count / self.rate if timestamp is None else timestamp)
 
     def _finish(self) -> None:
         if hasattr(self, "_times"):
             self._times.close()
+        if self.count and os.path.exists(stale := self._numbered(self.count)):
+            self._warn(f"the files from {stale} on are of an earlier run; remove them")

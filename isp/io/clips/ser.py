@@ -6,7 +6,6 @@ It has no place for levels, gains or a pattern other than Bayer's. `ser_notes` k
 import bisect
 import struct
 import time
-import warnings
 from array import array
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from isp.base.errors import InputError, IspWarning, UsageError
+from isp.base.errors import InputError, UsageError
 from isp.base.limits import check_size
 from isp.formats.format import Format
 from isp.formats.pixels import pixel_format
@@ -29,7 +28,7 @@ from isp.io.clips.stream_formats import grey_name, stored_depth
 from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE
 
-MAGIC = b"LUCAM-RECORDER"
+MAGICS = (b"LUCAM-RECORDER", b"INDI-RECORDER")  # the first is the specification's, and ours
 # Magic, camera, colour, byte order, width, height, depth, frames, three names, local and UTC time.
 _HEADER = struct.Struct("<14s7i40s40s40s2q")
 _COUNT_POSITION = 38
@@ -53,7 +52,7 @@ _NOTES_MAGIC = b"\nisp notes\n"
 class SerSource(ByteSource):
     """Reads any program's SER, and restores what `SerSink` noted."""
 
-    def __init__(self, reader: ByteReader, rate: float | None) -> None:
+    def __init__(self, reader: ByteReader, rate: float | None, **words: str) -> None:
         super().__init__(reader)
         try:
             stated, instrument, telescope = self._read_header()
@@ -77,23 +76,27 @@ class SerSource(ByteSource):
             self.rate = notes.rate
         elif instrument.startswith(_INSTRUMENT):
             cause = "comes through a pipe" if reader.size is None else "is cut short"
-            problem = f"the recording {cause}, so its levels, gains and times are lost"
-            warnings.warn(f"{self.name}: {problem}", IspWarning, stacklevel=2)
+            self._warn(f"the recording {cause}, so its levels, gains and times are lost")
         elif len(self._ticks) > 1:
             self.rate = (len(self._ticks) - 1) * _TICKS / (self._ticks[-1] - self._ticks[0])
         if rate:
             self.rate, self._ticks = rate, []
+        self._layout |= words
+        if str(words.get("alignment")) == "high":
+            self._layout["white"] = None  # an odd depth fills the even one's range from the top
 
     def _read_header(self) -> tuple[int, bytes, bytes]:
         header = self._reader.read(_HEADER.size)
-        if len(header) < _HEADER.size or not header.startswith(MAGIC):
-            raise InputError(
-                f"it is not SER, whose {_HEADER.size}-byte header starts with {MAGIC.decode()}"
-            )
-        fields = _HEADER.unpack(header)
+        fields = _HEADER.unpack(header.ljust(_HEADER.size, b"\0"))
         color, order, width, height, depth, stated, _, instrument, telescope = fields[2:11]
+        is_sound = color in (_MONO, _RGB, _BGR, *_PATTERNS) and 1 <= depth <= 16 and stated >= 0
+        # Programs put their own names first, so a sound header is enough.
+        if len(header) < _HEADER.size or not (is_sound or header.startswith(MAGICS)):
+            raise InputError(
+                f"it is not SER, whose {_HEADER.size}-byte header starts with {MAGICS[0].decode()}"
+            )
         check_size(width, height)
-        if color not in (_MONO, _RGB, _BGR, *_PATTERNS) or not 1 <= depth <= 16 or stated < 0:
+        if not is_sound:
             raise InputError(
                 f"its SER header is wrong: colour {color}, {depth} bits, {stated} frames"
             )
@@ -196,7 +199,7 @@ class SerSink(Sink):
         local = self._first_tick + time.localtime().tm_gmtoff * _TICKS
         sizes = format.width, format.height, depth, 0
         names = b"", _INSTRUMENT, b""
-        self._header = _HEADER.pack(MAGIC, 0, color, 0, *sizes, *names, local, self._first_tick)
+        self._header = _HEADER.pack(MAGICS[0], 0, color, 0, *sizes, *names, local, self._first_tick)
         start = frame.metadata.timestamp or 0.0
         self._notes = Notes(
             ser_notes.VERSION, self.rate, start, storage.depth, cfa, format.transfer, []

@@ -1,17 +1,88 @@
 """Our names for colour, against the code points of ITU-T H.273 that video files carry."""
 
+from typing import NamedTuple
+
+from isp.frames.frame import Frame
+
 # Where several codes share a name, the first is the one that we write.
 MATRICES = {1: "bt709", 6: "bt601", 5: "bt601", 9: "bt2020"}
 PRIMARIES = {1: "srgb", 5: "bt601_625", 6: "bt601_525", 9: "rec2020", 12: "display_p3"}
 TRANSFERS = {1: "bt709", 6: "bt709", 14: "bt709", 15: "bt709", 8: "linear", 13: "srgb"}
-HIGH_DYNAMIC_RANGE = {16: "PQ", 18: "HLG"}
 RGB_MATRIX, UNSPECIFIED = 0, 2
-RANGES = {1: "limited", 2: "full"}  # these are FFmpeg's own
+RANGES = {1: "limited", 2: "full"}  # these are FFmpeg's own, as are the orders of fields
+PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3
+
+
+class ColorTag(NamedTuple):
+    attribute: str  # of PyAV's frames and codecs
+    names: dict[int, str]
+    others: dict[int, tuple[str, str | None]]  # codes that we lack: their titles and our nearest
+
+
+COLOR_TAGS = {  # by the field of `Format`
+    "matrix": ColorTag(
+        "colorspace",
+        MATRICES,
+        {4: ("FCC", "bt601"), 7: ("SMPTE 240M", "bt709"), 8: ("YCgCo", None)},
+    ),
+    "primaries": ColorTag(
+        "color_primaries",
+        PRIMARIES,
+        {4: ("BT.470 M", None), 7: ("SMPTE 240M", "bt601_525"), 11: ("DCI-P3", "display_p3")},
+    ),
+    "transfer": ColorTag(
+        "color_trc",
+        TRANSFERS,
+        {
+            4: ("gamma 2.2", "srgb"),
+            5: ("gamma 2.8", "srgb"),
+            7: ("SMPTE 240M", "bt709"),
+            16: ("PQ", None),
+            18: ("HLG", None),
+        },
+    ),
+}
 
 # PyAV can set the chroma location but cannot read it, so we state it in a stream tag as well.
 SITING_TAG = "CHROMA_SITING"
+
+# For each Exif code, the signs of a, b, c and d in a display matrix, which takes a pixel at
+# (x, y) to (a x + c y, b x + d y).
+TURNS = {
+    1: (1, 0, 0, 1),
+    2: (-1, 0, 0, 1),
+    3: (-1, 0, 0, -1),
+    4: (1, 0, 0, -1),
+    5: (0, 1, 1, 0),
+    6: (0, 1, -1, 0),
+    7: (0, -1, -1, 0),
+    8: (0, -1, 1, 0),
+}
+
+# Keys of `Metadata.extra`, for what a clip says and a `Format` cannot.
+CODES = "video_codes"  # the field of `Format`, the name that it was given, and the clip's code
+FIELDS = "video_fields"  # which field comes first, and the height at which that holds
+INTERLACED = (
+    "it is interlaced, and its two fields are treated as one picture; "
+    "deinterlace it first if the pipeline resizes or filters"
+)
 
 
 def code_of(name: str | None, codes: dict[int, str]) -> int:
     """The code to write for one of our names."""
     return next((code for code, known in codes.items() if known == name), UNSPECIFIED)
+
+
+def color_code(frame: Frame, field: str) -> int:
+    """The source's own code, unless the pipeline has changed what that describes."""
+    name = getattr(frame.format, field)
+    for described, given, code in frame.metadata.extra.get(CODES, ()):
+        if (described, given) == (field, name):
+            return int(code)
+    return code_of(name, COLOR_TAGS[field].names)
+
+
+def field_order(frame: Frame) -> int:
+    """A picture whose height has changed has no fields any more."""
+    order, height = frame.metadata.extra.get(FIELDS, (PROGRESSIVE, None))
+    return int(order) if height == frame.format.height else PROGRESSIVE

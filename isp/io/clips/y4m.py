@@ -1,15 +1,15 @@
 """YUV4MPEG2: a line of text, then planar frames that each follow a line of their own."""
 
 import itertools
+import math
 import re
-import warnings
+from collections import deque
 from collections.abc import Iterator
+from contextlib import closing
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
-from isp.base.errors import InputError, IspWarning, UsageError
+from isp.base.errors import InputError, UsageError
 from isp.base.limits import check_size
 from isp.formats.format import Format
 from isp.formats.pixels import pixel_format
@@ -17,16 +17,23 @@ from isp.formats.pixels.buffers import frame_bytes
 from isp.formats.pixels.samples import channels
 from isp.frames.frame import Frame
 from isp.io.byte_streams import PIPE, ByteReader, ByteWriter
+from isp.io.clips import video_tags as tags
 from isp.io.clips.byte_source import ByteSource
+from isp.io.clips.clocks import Clock
 from isp.io.clips.stream_formats import grey_name, grey_range, planar_name, rate_fraction
 from isp.io.sink import Sink
-from isp.io.source import DEFAULT_RATE
+from isp.io.source import DEFAULT_RATE, Source
 
 MAGIC = b"YUV4MPEG2 "
 _MARKER = b"FRAME\n"
 _MAX_LINE = 4096
+_FIELD_ORDERS = {"p": tags.PROGRESSIVE, "t": tags.TOP_FIRST, "b": tags.BOTTOM_FIRST}
+_SLACK = 0.75  # frames by which a time may miss its place, so that jitter changes nothing
+_BURST_SECONDS = 0.5  # a live source's frames may come this much early
+_LONGEST_GAP_SECONDS = 60.0
+_REMEDY = "write .mkv, which keeps each frame's time"
 _SITINGS = {"420jpeg": "center", "420mpeg2": "left", "420paldv": "top_left", "420": "center"}
-_GREY_DEPTHS = (8, 9, 10, 12, 16)
+_GREY_DEPTHS = (8, 9, 10, 12, 14, 16)
 _LAYOUTS = {
     **dict.fromkeys(_SITINGS, "yuv420p"),
     "422": "yuv422p",
@@ -36,7 +43,7 @@ _LAYOUTS = {
     **{
         f"{ratio}p{depth}": f"yuv{ratio}p{depth}"
         for ratio in (420, 422, 444)
-        for depth in (10, 12, 16)
+        for depth in _GREY_DEPTHS[1:]
     },
 }
 
@@ -55,9 +62,10 @@ class Y4mSource(ByteSource):
             raise InputError(f"{self.name}: {error}") from None
         self.rate = rate or stated_rate
         if fields.get("I") in ("t", "b", "m"):
-            problem = "it is interlaced, and its two fields are treated as one picture"
-            warnings.warn(f"{self.name}: {problem}", IspWarning, stacklevel=2)
+            self._warn(tags.INTERLACED)
         layout = self._layout
+        order = _FIELD_ORDERS.get(fields.get("I", "p"), tags.PROGRESSIVE)
+        self._extra = {} if order == tags.PROGRESSIVE else {tags.FIELDS: (order, layout["height"])}
         self._length = frame_bytes(
             pixel_format(layout["format"]), layout["width"], layout["height"]
         )
@@ -82,9 +90,8 @@ class Y4mSource(ByteSource):
                 return
             timestamp = index / (self.rate or DEFAULT_RATE)
             frame = Frame.from_buffer(data, **self._layout, timestamp=timestamp)
-            yield Frame(
-                frame.format.replace(pixel_aspect=self._aspect), frame.planes, frame.metadata
-            )
+            format = frame.format.replace(pixel_aspect=self._aspect)
+            yield Frame(format, frame.planes, frame.metadata.replace(extra=self._extra))
 
 
 def _fields(line: bytes) -> dict[str, str]:
@@ -132,10 +139,27 @@ def _ratio(fields: dict[str, str], name: str) -> float | None:
 
 
 class Y4mSink(Sink):
-    """Takes grey, and YUV in any layout."""
+    """Takes grey, and YUV in any layout.
+
+    The format has one rate and no times. Where that rate is known, a frame is repeated until the
+    next is due; and of a source's pictures, those that come too early are left out.
+    """
+
+    def __init__(self, path: str, rate: float | None) -> None:
+        super().__init__(path, rate)
+        self._repeats, self._lead = rate is not None, math.inf  # in frames
+        self._clock = Clock(self.rate)
+        self._stored, self._due, self._cut = 0, 0.0, 0.0  # likewise
+        self._gaps = deque([0.0, 0.0], maxlen=2)
 
     def _wanted(self, offered: Format) -> str | None:
         return grey_name(offered) or planar_name(offered)
+
+    def _follow(self, source: Source) -> None:
+        super()._follow(source)
+        self._repeats = True
+        if self.rate == (source.rate or DEFAULT_RATE):  # a caller's own rate loses no frame
+            self._lead = max(_SLACK, _BURST_SECONDS * self.rate if source.live else 0)
 
     def _start(self, frame: Frame) -> None:
         header = self._header(frame)
@@ -143,15 +167,39 @@ class Y4mSink(Sink):
         self._unwritten = header.encode()
 
     def _write(self, frame: Frame) -> None:
+        due = self._clock.elapsed(frame.metadata.timestamp) * self.rate - self._cut
+        if (excess := due - self._due - _LONGEST_GAP_SECONDS * self.rate) > 0 and self._repeats:
+            self._warn(f"long gaps are cut to {_LONGEST_GAP_SECONDS:g} s; {_REMEDY}")
+            self._cut, due = self._cut + excess, due - excess
+        self._gaps.append(due - self._due)
+        self._due = due
+        self._repeat_until(due)
+        if self._stored > due + self._lead:
+            self._warn(f"frames beyond its {self.rate:g} a second are left out; {_REMEDY}")
+            return
         format = frame.format
         assert format.storage is not None
         planes = channels(frame.planes, format.storage, format.width, format.height)
-        little = [np.asarray(plane, plane.dtype.newbyteorder("<")) for plane in planes]
-        self._file.append([self._unwritten + _MARKER, *little])
-        self._unwritten = b""
+        self._last = [plane.astype(plane.dtype.newbyteorder("<"), "C") for plane in planes]
+        self._append()
+
+    def _repeat_until(self, due: float) -> None:
+        if not self._repeats or self._stored >= due - _SLACK:
+            return
+        while self._stored < round(due):
+            self._warn(f"frames are repeated to fill its {self.rate:g} a second; {_REMEDY}")
+            self._append()
+
+    def _append(self) -> None:
+        self._file.append([self._unwritten + _MARKER, *self._last])
+        self._stored, self._unwritten = self._stored + 1, b""
 
     def _finish(self) -> None:
-        self._file.close()
+        with closing(self._file):
+            if (gap := min(self._gaps)) > 1 + _SLACK:  # the last lasts as long as those before it
+                self._repeat_until(self._due + gap)
+        if not self._repeats and abs(self._due + 1 - self._stored) > 1 + self._stored / 20:
+            self._warn(f"it plays at {self.rate:g} frames a second, unlike its source; give `rate`")
 
     def _header(self, frame: Frame) -> str:
         format, storage = frame.format, frame.format.storage
@@ -169,9 +217,10 @@ class Y4mSink(Sink):
         rate = rate_fraction(self.rate)
         aspect = Fraction(format.pixel_aspect).limit_denominator(1000)
         range = format.range or grey_range(frame)
+        order = {code: name for name, code in _FIELD_ORDERS.items()}[tags.field_order(frame)]
         return (
             f"{MAGIC.decode()}W{format.width} H{format.height} "
-            f"F{rate.numerator}:{rate.denominator} Ip A{aspect.numerator}:{aspect.denominator} "
-            f"C{space} XCOLORRANGE={range.upper()}"
+            f"F{rate.numerator}:{rate.denominator} I{order} "
+            f"A{aspect.numerator}:{aspect.denominator} C{space} XCOLORRANGE={range.upper()}"
             + (f" XMATRIX={format.matrix.upper()}\n" if format.matrix else "\n")
         )

@@ -1,0 +1,1 @@
+"""Streams that come over a network, or go out over one."""

@@ -1,3 +1,0 @@
-from isp.formats.tiff_tags import Tag
-
-__all__ = ["Tag"]

@@ -1,3 +1,0 @@
-from isp.formats.tiff import Tiff, Type
-
-__all__ = ["Tiff", "Type"]
