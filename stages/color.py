@@ -19,10 +19,15 @@ from isp.stages._shared.mixing import mixed
 
 # Players show standard-definition clips on sRGB's primaries, which are nearly theirs.
 _NEARLY_SRGB = ("bt601_525", "bt601_625")
+_XYZ = "xyz"  # CIE 1931 under D65. It is no RGB space: its white is not 1, 1, 1
 
 
 @lru_cache(maxsize=32)
 def _matrix(primaries: str, camera_matrix: ColorMatrix | None, space: str) -> ColorMatrix:
+    if space == _XYZ:
+        return as_rows(SPACES["srgb"].to_xyz @ _matrix(primaries, camera_matrix, "srgb"))
+    if primaries == _XYZ:
+        return as_rows(conversion("srgb", space) @ np.linalg.inv(SPACES["srgb"].to_xyz))
     if primaries != "camera":
         return as_rows(conversion(primaries, space))
     return as_rows(conversion("srgb", space) @ np.asarray(camera_matrix or np.eye(3)))
@@ -33,7 +38,9 @@ def color(
     source: Format,
     metadata: Metadata,
     *,
-    space: Annotated[str, Param("The primaries to give.", choices=lambda: list(SPACES))] = "srgb",
+    space: Annotated[
+        str, Param("The primaries to give.", choices=lambda: [*SPACES, _XYZ])
+    ] = "srgb",
 ) -> Step:
     """Turn camera colours, or another space's, into a working or output space."""
     source.require(model=("rgb", "grey", "yuv"))

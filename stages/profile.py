@@ -1,16 +1,19 @@
 """The `profile` stage."""
 
+import dataclasses
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
-from isp.base.errors import InputError
-from isp.color.camera import from_camera_matrix
+from isp.base.errors import InputError, IspWarning
+from isp.color.camera import color_fields, from_camera_matrix, with_matrix
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Operand, Step, View
 from isp.formats.format import Format
-from isp.formats.metadata import Metadata
+from isp.formats.metadata import Metadata, Rendering
 from isp.profiles.camera_profile import read_profile
+from isp.profiles.color_profile import ColorProfile, read_color_profile
 from isp.stages._shared.gain_maps import corner_to_corner, with_gain_maps
 from isp.stages._shared.mending import without_listed
 from isp.stages._shared.sensor import require_unmoved, stored_white, with_black
@@ -21,7 +24,7 @@ def profile(
     source: Format,
     metadata: Metadata,
     *,
-    file: Annotated[Path | None, Param("From `isp calibrate`.")] = None,
+    file: Annotated[Path | None, Param("From `isp calibrate`, or a DCP or ICC profile.")] = None,
     shading: Annotated[bool, Param("Undo the lens shading that it holds.")] = True,
     gains: Annotated[bool, Param("Use its white balance, even if the shot has one.")] = True,
 ) -> Step:
@@ -31,6 +34,8 @@ def profile(
     """
     if file is None:
         return source
+    if colors := read_color_profile(file):
+        return _with_colors(source, metadata, colors, file)
     require_unmoved(source)
     camera = read_profile(file)
     if problem := camera.mismatch(source, stored_white(source, metadata)):
@@ -53,3 +58,29 @@ def profile(
     if camera.noise:
         changes["noise_profile"] = camera.noise
     return Amend(picture, changes)
+
+
+def _with_colors(source: Format, metadata: Metadata, colors: ColorProfile, file: Path) -> Step:
+    """Only the metadata changes: `color` and `tone` do the work."""
+    if source.rendered:  # such as a JPEG among the raws of a batch
+        warnings.warn(f"{file} is not applied to a finished picture", IspWarning, stacklevel=2)
+        return source
+    if (source.cfa.colors if source.cfa else source.model.upper()) != "RGB":
+        raise InputError(f"{file} is for red, green and blue, but the frame is {source}")
+    if colors.skipped:
+        warnings.warn(f"{file}: skipped {', '.join(colors.skipped)}", IspWarning, stacklevel=2)
+    changes: dict[str, Any] = {}
+    if colors.calibration:
+        analog = metadata.calibration and metadata.calibration.analog_balance
+        calibration = dataclasses.replace(colors.calibration, analog_balance=analog)
+        if not (changes := color_fields(calibration, metadata.gains)):
+            raise InputError(f"{file} has no usable matrix for this shot's light")
+    elif colors.matrix:
+        changes = {"camera_matrix": colors.matrix}
+        changes["calibration"] = metadata.calibration and with_matrix(
+            metadata.calibration, colors.matrix
+        )
+    old, new = metadata.rendering or Rendering(), colors.rendering or Rendering()
+    baseline = metadata.baseline_exposure - old.exposure_offset + new.exposure_offset
+    changes |= {"rendering": colors.rendering, "baseline_exposure": baseline}
+    return Amend(View(source.replace(primaries="camera"), source), changes)

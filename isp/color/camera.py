@@ -5,6 +5,7 @@ scaled so that the smallest is 1, and a matrix takes balanced camera colours to 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,13 @@ def from_camera_matrix(camera_matrix: ArrayLike, daylight_gains: Sequence[float]
     from_srgb = np.linalg.pinv(np.asarray(camera_matrix, float))
     unbalanced = from_srgb / np.asarray(daylight_gains, float)[:, None]
     return from_color_matrix(unbalanced @ np.linalg.inv(_SRGB.to_xyz))
+
+
+def with_matrix(calibration: Calibration, camera_matrix: ColorMatrix) -> Calibration:
+    """The same gains for each light, but this camera matrix under all of them."""
+    forward = as_rows(_SRGB.to_xyz_under(D50) @ np.asarray(camera_matrix))
+    responses = (replace(each, forward_matrix=forward) for each in calibration.responses)
+    return replace(calibration, responses=tuple(responses))
 
 
 def _white_for(calibration: Calibration, gains: Sequence[float]) -> Chromaticity:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from isp.base.region import Region
 from isp.color.spaces import space_or_srgb
 from isp.compiler.kernels import Planes, kernel
+from isp.compiler.vector import splat
 from isp.contract.steps import Measure, Operand, format_of
 from isp.stages._shared.control import (
     Grid,
@@ -19,6 +20,7 @@ from isp.stages._shared.control import (
     sampled_rows,
     sampling,
 )
+from isp.stages._shared.math import log2
 from isp.stages.tone._curve import Array
 from isp.stages.tone._match import SHARES, fit
 
@@ -49,7 +51,7 @@ def _count_levels(
                     for across in range(weights.shape[2]):
                         weight = weights[channel, down, across]
                         luminance += source[channel, y + down, x + across] * weight
-            stops = math.log2(luminance) if luminance > _DARKEST else _DARKEST_STOPS
+            stops = log2(splat(luminance))[0] if luminance > _DARKEST else _DARKEST_STOPS
             totals[int(min((stops - _DARKEST_STOPS) * _BINS_A_STOP, _BINS - 1))] += 1
 
 
