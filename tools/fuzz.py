@@ -72,6 +72,7 @@ if __name__ == "__main__":
             "packed",
             "toml",
             "notes",
+            "dcp",
             "heic",
             "jxl",
             "graphs",

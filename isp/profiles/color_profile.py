@@ -24,6 +24,7 @@ Array = NDArray[np.float64]
 
 MAX_BYTES = 64 << 20
 _DCP = (b"IIRC", b"MMCR")
+_RELATIVE_COLORIMETRIC = 1
 _TABLE_SHAPE = (33, 72, 25)  # values, hues and saturations at which an ICC profile is sampled
 
 
@@ -97,7 +98,7 @@ def _transform(data: bytes) -> Callable[[Array], Array]:
     target = make_profile("prophoto", "linear")
 
     def by_tables(rows: Array) -> Array:
-        spaces = {"colorspace": "rgb", "outcolorspace": "rgb", "intent": "relative"}
+        spaces = {"colorspace": "rgb", "outcolorspace": "rgb", "intent": _RELATIVE_COLORIMETRIC}
         return np.asarray(library.cms_transform(rows[None], data, target, **spaces)[0], float)
 
     return by_tables

@@ -12,10 +12,12 @@ import numpy as np
 
 import isp
 from isp.color.cube import read_cube
+from isp.color.icc import make_profile
 from isp.formats.pixels import names
 from isp.io.stills.exif.containers import container_notes
+from isp.profiles import color_profile
 from isp.profiles.camera_profile import read_profile
-from tests.io import containers, dng_files, heif_files
+from tests.io import containers, dng_files, heif_files, profile_files
 
 _TESTS = Path(__file__).parent.parent
 _MOSAIC = (np.arange(24 * 32, dtype=np.uint16) * 5).reshape(24, 32)
@@ -89,6 +91,22 @@ def _dng_samples(path):
         ).read_bytes()
 
 
+def _color_profile(path):
+    """DCP and ICC, and the stages that take their tables."""
+    color_profile._read.cache_clear()  # the file changes faster than its time stamp
+    stages = [{"profile": {"file": path}}, "color", {"tone": {"look": "standard"}}]
+    frame = isp.Frame.from_array(_MOSAIC[:4, :6].reshape(2, 4, 3), gains=(2, 1, 1.5), white=999)
+    isp.Pipeline(stages, threads=1)._check_bounds().process(frame)
+
+
+def _color_profile_samples(path):
+    tags = {"ColorMatrix1": dng_files.XYZ_TO_SRGB, **_PROFILE}
+    numbered = ((dng_files.TAGS[name], value) for name, value in tags.items())
+    yield profile_files.dcp({code: (kind, value) for (code, kind), value in numbered if kind != 7})
+    yield make_profile("adobe_rgb", "srgb")
+    yield profile_files.icc_of_tables(lambda rows: rows * 0.6 + rows[:, ::-1] * 0.3, side=2)
+
+
 def _notes(path):
     with path.open("rb") as file:
         container_notes(file)
@@ -140,6 +158,7 @@ TARGETS = {
     "y4m": (_clip, _clip_samples),
     "ser": (_clip, _clip_samples),
     "dng": (_dng, _dng_samples),
+    "dcp": (_color_profile, _color_profile_samples),
     "notes": (_notes, _notes_samples),
     "heic": (isp.read, _picture_samples),
     "jxl": (isp.read, _picture_samples),

@@ -5,13 +5,17 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
 import isp
 from tools.benchmarks._harness import (
+    PHOTOGRAPH,
     THREADS,
     Result,
+    mosaic,
+    picture,
     race,
     rawpy_postprocess,
     require_likeness,
@@ -51,6 +55,28 @@ def raw_in_memory() -> Iterator[Result]:
     notes = [*(f"{score} against {theirs}" for score in scores), ""]
     for job, seconds, note in zip(pipelines, times, notes, strict=True):
         yield Result(job, seconds, "`rawpy.postprocess`", peer, note)
+
+
+@row
+def raw_reading() -> Iterator[Result]:
+    """In tiles of lossless JPEG, as Adobe's converter and most cameras write a DNG."""
+    import imagecodecs
+    import rawpy
+
+    from tests.io.dng_files import recoded
+
+    def encode(tile: Any) -> Any:
+        paired = tile.reshape(len(tile), -1, 2)
+        return imagecodecs.jpeg8_encode(paired, lossless=True, predictor=1, bitspersample=16)
+
+    stored = mosaic(picture(PHOTOGRAPH))
+    with TemporaryDirectory() as folder:
+        path = recoded(Path(folder, "in.dng"), stored, encode, tile=(256, 256), Compression=7)
+        sides = (lambda: isp.read(path), lambda: rawpy.imread(str(path)).raw_image)
+        if not all(np.array_equal(side(), stored) for side in sides):
+            sys.exit("a side reads the wrong samples")
+        ours, peer = race(*sides, rounds=3)
+    yield Result("Reading a 24 MP DNG in lossless JPEG", ours, "`rawpy.imread`", peer)
 
 
 @row
