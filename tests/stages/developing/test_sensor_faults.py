@@ -22,7 +22,8 @@ def run(pipeline, mosaic, cfa="RGGB", **keywords):
 def split(mosaic, ratio, cfa="RGGB"):
     """With the first green stronger by this ratio, which may differ by column."""
     result, first = mosaic.copy(), cfa.index("G")
-    result[::2, first::2] *= ratio
+    result[::2, first::2] *= np.sqrt(ratio)
+    result[1::2, 1 - first :: 2] /= np.sqrt(ratio)
     return result
 
 
