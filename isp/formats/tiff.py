@@ -84,6 +84,7 @@ class Directory:
 
     def __init__(self, tiff: Tiff, position: int) -> None:
         self.tiff, self.position, self.next = tiff, position, 0
+        self.lost: list[int] = []  # tags whose values are too long, or lie past the end
         self._entries: dict[int, _Entry] = {}
         letters = ("Q", "HHQQ", "Q") if tiff.is_big else ("H", "HHII", "I")
         counter, entry, pointer = (struct.Struct(tiff.order + each) for each in letters)
@@ -100,6 +101,8 @@ class Directory:
                 where = start + at + entry.size - pointer.size
             if 0 < size <= min(MAX_VALUE_BYTES, tiff.size - where):
                 self._entries.setdefault(code, _Entry(kind, count, where))
+            elif size:
+                self.lost.append(code)
         if len(table) == length + pointer.size:
             (self.next,) = pointer.unpack_from(table, length)
 

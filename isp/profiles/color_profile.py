@@ -63,7 +63,7 @@ def _read(path: Path, stamp: Stamp) -> ColorProfile | None:
 
 def _from_dcp(data: bytes) -> ColorProfile:
     main, skipped = Tiff(io.BytesIO(data)).first, list[str]()
-    if (calibration := read_calibration(main, 3)) is None:
+    if (calibration := read_calibration(main, 3)) is None or main.lost:
         raise ValueError("it is cut short, or has no matrix for three colours")
     rendering = read_rendering(main, main, skipped)
     return ColorProfile(calibration, None, rendering, tuple(skipped))

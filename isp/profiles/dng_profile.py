@@ -113,12 +113,6 @@ def read_rendering(main: Directory, raw: Directory, skipped: list[str]) -> Rende
         usable(main, Tag.ProfileToneCurve, _curve) or b"",
         float(np.clip(sum(main.numbers(Tag.BaselineExposureOffset)[:1]), -16, 16)),
     )
-    for dimensions, data in (
-        (Tag.ProfileHueSatMapDims, Tag.ProfileHueSatMapData1),
-        (Tag.ProfileLookTableDims, Tag.ProfileLookTableData),
-    ):
-        if any(main.integers(dimensions)) and data not in main:
-            skipped.append(f"{data.name}, which is missing or cut short")
     unused = [Tag.RGBTables, Tag.ProfileDynamicRange]
     unused += [Tag["IlluminantData" + number] for number in "123"]
     skipped += [tag.name for tag in unused if tag in main]

@@ -67,15 +67,15 @@ def test_an_icc_profile_of_tables(run):
 
 
 def test_profiles_that_cannot_serve(run):
-    for content in (dcp(DCP)[:60], make_profile(None, "srgb"), make_profile("srgb", "srgb")[:200]):
+    for content in (dcp(DCP)[:-4], make_profile(None, "srgb"), make_profile("srgb", "srgb")[:200]):
         with pytest.raises(isp.IspError, match="not a usable camera profile"):
             run(content)
     with pytest.raises(isp.IspError, match="is for red, green and blue"):
         run(dcp(DCP), isp.Frame.from_array(SCENE[..., 0].copy(), transfer="linear"))
     with pytest.warns(isp.IspWarning, match="not applied to a finished picture"):
         assert np.array_equal(run(dcp(DCP), isp.Frame.from_array(SCENE, transfer="srgb")), SCENE)
-    with pytest.warns(isp.IspWarning, match="ProfileHueSatMapData1, which is missing or cut short"):
-        run(dcp(DCP | {50937: (4, (1, 2, 1)), 50938: (11, [0, 1, 1] * 2)})[:-4])
+    with pytest.warns(isp.IspWarning, match="skipped an unusable ProfileToneCurve"):
+        run(dcp(DCP | {50940: (11, (1, 1, 0, 0))}))
 
 
 def test_a_real_dcp_gives_what_rawtherapee_does(data, tmp_path, monkeypatch):

@@ -42,6 +42,7 @@ def read_dng(tiff: Tiff) -> Shot:
     area = _active_area(raw, stored)
 
     corrections = Corrections(area.height, area.width)
+    corrections.skipped += [f"a damaged {tag.name}" for tag in Tag if tag in main.lost + raw.lost]
     corrections.add_list(1, raw.data(Tag.OpcodeList1))
     done = ("MapPolynomial",) if rescaled else ()
     corrections.add_list(2, raw.data(Tag.OpcodeList2), done=done)
