@@ -111,6 +111,8 @@ def _serve(session: "Session", host: str, port: int) -> None:
     with Server(session, host, port) as server:
         click.echo(server.url)
         _say(f"open that address; files go to {session.folder.path}; Ctrl-C stops")
+        if session.shoot.files:
+            _say("each picture's settings are saved beside it, for `isp run` to use")
         problems: set[str] = set()
         while True:
             time.sleep(0.25)

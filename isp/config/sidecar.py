@@ -31,12 +31,24 @@ def with_sidecar(base: Description, picture: _Name, *, warn: bool = True) -> Des
 
     One sidecar serves every pipeline, so a setting for a stage that this one lacks is skipped.
     """
-    file = sidecar_of(picture)
+    description, skipped = _read(base, sidecar_of(picture))
+    if skipped and warn:
+        problem = f"skipped {', '.join(skipped)}, since the pipeline has no such node"
+        warnings.warn(f"{sidecar_of(picture)}: {problem}", IspWarning, stacklevel=2)
+    return description
+
+
+def skipped_settings(base: Description, picture: _Name) -> dict[str, Any]:
+    """Those for other pipelines, which whoever writes the sidecar again has to keep."""
+    return _read(base, sidecar_of(picture))[1]
+
+
+def _read(base: Description, file: Path) -> tuple[Description, dict[str, Any]]:
     if not os.path.lexists(file):
-        return base
+        return base, {}
     tree = parse_yaml(read_text(file, MAX_PIPELINE_BYTES, PipelineError), str(file))
     if not tree:
-        return base
+        return base, {}
     if not isinstance(tree, dict):
         raise PipelineError(f"{file}: expected `set:` with a mapping, such as {{tone.exposure: 1}}")
 
@@ -50,15 +62,12 @@ def with_sidecar(base: Description, picture: _Name, *, warn: bool = True) -> Des
             raise PipelineError(f"{file}:{line_of(tree, key)}: {unknown('key', key, _KEYS)}")
     settings = tree.pop(keys.get("set"), None)
     grown = extended(base, tree) if tree else base
+    skipped = {}
     if isinstance(settings, dict):
         absent = set(stage_names()) - {id.casefold() for id in grown.by_id}
-        skipped = [key for key in settings if key.partition(".")[0].casefold() in absent]
-        for key in skipped:
-            del settings[key]
-        if skipped and warn:
-            problem = f"skipped {', '.join(skipped)}, since the pipeline has no such node"
-            warnings.warn(f"{file}: {problem}", IspWarning, stacklevel=2)
-    return extended(grown, {"set": settings})
+        keys_to_skip = [key for key in settings if key.partition(".")[0].casefold() in absent]
+        skipped = {key: settings.pop(key) for key in keys_to_skip}
+    return extended(grown, {"set": settings}), skipped
 
 
 def write_sidecar(

@@ -24,9 +24,15 @@ def before(
         earlier = opened.by_id.get(node.id, bypassed) if id is None else bypassed
         if id in (None, node.id) and earlier.values != node.values:
             earlier = replace(earlier, inputs=node.inputs)
-            if node.stage.role != "geometry" or _keeps_places(description, node, earlier, frame):
+            if not moves_places(description, node, earlier, frame):
                 result = result.with_node(earlier)
     return result
+
+
+def moves_places(description: Description, node: Node, earlier: Node, frame: Frame) -> bool:
+    """Whether a share of the picture is another place with a node's earlier values."""
+    differs = node.stage.role == "geometry" and node.values != earlier.values
+    return differs and not _keeps_places(description, node, earlier, frame)
 
 
 def _unmoved(source: Format) -> View:

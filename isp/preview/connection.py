@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +16,8 @@ from isp.preview.notices import in_words
 from isp.preview.render import Picture
 from isp.preview.session import Session
 from isp.preview.state import state, values_in_use
-from isp.preview.tuning import Tuning
+from isp.preview.thumbnails import thumbnail
+from isp.preview.tuning import Tuning, addable_stages
 from isp.preview.view import Look
 from isp.preview.viewer import Deliver, Viewer
 
@@ -31,6 +33,8 @@ class Connection:
         self._session, self._socket = session, socket
         self._loop = asyncio.get_running_loop()
         self._commands: asyncio.Queue[messages.Command] = asyncio.Queue(_WAITING_COMMANDS)
+        self._thumbnails: asyncio.Queue[int] = asyncio.Queue(_WAITING_COMMANDS)
+        self._stamps: object = None  # of the shoot, as the page has them
         self._picture: bytes | None = None
         self._replies: deque[dict[str, Any]] = deque(maxlen=_WAITING_COMMANDS)
         self._state_is_stale = True
@@ -43,7 +47,8 @@ class Connection:
 
         self._session.listeners.add(on_change)
         self._has_news.set()
-        tasks = [asyncio.create_task(work) for work in (self._send(), self._obey(), self._beat())]
+        work = self._send(), self._obey(), self._beat(), self._send_thumbnails()
+        tasks = list(map(asyncio.create_task, work))
         try:
             await self._receive()
         finally:
@@ -66,6 +71,8 @@ class Connection:
                 self._viewer.look_at(message)
             elif isinstance(message, messages.Seen):
                 self._viewer.seen()
+            elif isinstance(message, messages.Thumbnail):
+                await self._thumbnails.put(message.index)
             else:
                 await self._commands.put(message)
 
@@ -81,6 +88,7 @@ class Connection:
 
     def _run(self, command: messages.Command) -> str | None:
         session, viewer = self._session, self._viewer
+        shown = viewer.look.node if viewer.look else None
         match command:
             case messages.Set(node, name, value):
                 session.set(node, name, value, viewer.pipeline)
@@ -89,11 +97,18 @@ class Connection:
             case messages.Restore(stages, settings):
                 session.restore(Tuning(list(stages), dict(settings)))
             case messages.Show(index):
-                session.show(index)
+                session.show(range(index, index + 1))
+            case messages.Copy(runs):
+                files = (
+                    each for first, last in runs for each in session.shoot.files[first : last + 1]
+                )
+                return session.copy_to(dict.fromkeys(files))
+            case messages.Add(stage):
+                session.add(stage, shown)
             case messages.Step(by):
                 session.step(by)
             case messages.Grey(x, y):
-                session.balance_on(viewer.look.node if viewer.look else None, x, y)
+                session.balance_on(shown, x, y)
             case messages.Pause(on):
                 session.pause(on)
             case messages.Record(on):
@@ -112,12 +127,40 @@ class Connection:
                 replies = [self._replies.popleft() for _ in range(len(self._replies))]
                 if self._state_is_stale:
                     self._state_is_stale = False
-                    await self._socket.send_str(json.dumps(state(self._session), default=str))
+                    await self._socket.send_str(json.dumps(self._state(), default=str))
                 for reply in replies:
                     await self._socket.send_json(reply)
                 if self._picture is not None:
                     picture, self._picture = self._picture, None
                     await self._socket.send_bytes(picture)
+
+    def _state(self) -> dict[str, Any]:
+        """Long lists go only with their changes."""
+        news, shoot = state(self._session), self._session.shoot
+        if self._stamps is None:
+            news["stages"] = {name: each.summary for name, each in addable_stages().items()}
+            news["names"] = list(map(os.path.basename, shoot.files))
+        if self._stamps is not (stamps := shoot.stamps):
+            self._stamps, news["versions"] = (
+                stamps,
+                [each and hash(each) % 2**31 for each in stamps],
+            )
+        return news
+
+    async def _send_thumbnails(self) -> None:
+        with suppress(ConnectionError):
+            while True:
+                index = await self._thumbnails.get()
+                try:
+                    answer = {"image": await asyncio.to_thread(self._thumbnail, index)}
+                except Exception as error:
+                    answer = {"error": in_words(error)}
+                await self._socket.send_json({"type": "thumbnail", "index": index, **answer})
+
+    def _thumbnail(self, index: int) -> str:
+        session, shoot = self._session, self._session.shoot
+        with session.notices.about(None):  # its warnings come when the picture is opened
+            return thumbnail(shoot.files[index], shoot.open_source, session.opened)
 
     async def _beat(self) -> None:
         """A page cannot see the socket's own pings, and a dead link may never close."""

@@ -15,6 +15,7 @@ from isp.preview.view import Look, Share
 
 MAX_MESSAGE_BYTES = 16_384
 _Scalar = bool | int | float | str | None
+_Index = Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
 _Value = _Scalar | list[_Scalar | list[_Scalar]]
 
 
@@ -42,8 +43,20 @@ class Restore(_Message):
     set: dict[str, _Value]
 
 
+class Add(_Message):
+    stage: str
+
+
 class Show(_Message):
-    index: Annotated[int, msgspec.Meta(ge=0)]
+    index: _Index
+
+
+class Thumbnail(_Message):
+    index: _Index
+
+
+class Copy(_Message):
+    to: list[tuple[_Index, _Index]]  # the first and last of each run of pictures
 
 
 class Step(_Message):
@@ -71,19 +84,20 @@ class Save(_Message):
     pass
 
 
-Command = Set | Reset | Restore | Show | Step | Grey | Pause | Record | Still | Save
-decode = msgspec.json.Decoder(Look | Seen | Command).decode
+Command = Set | Reset | Add | Restore | Show | Copy | Step | Grey | Pause | Record | Still | Save
+decode = msgspec.json.Decoder(Look | Seen | Thumbnail | Command).decode
 
 
 def packed(picture: Picture, final: bool, in_use: Mapping[str, Any]) -> bytes:
     """The length of a JSON header, that header, and an image file for each layer."""
     scene = picture.scene
     magnified = scene.look.scale(picture.size) >= 1
-    files = [_image_file(layer, final, magnified) for layer in picture.layers]
+    files = [image_file(layer, final, magnified) for layer in picture.layers]
     captured = scene.frame.metadata.captured
     header: dict[str, Any] = {
         "revision": scene.revision,
         "node": scene.look.node,
+        "framing": scene.look.framing,
         "size": picture.size,
         "layers": [
             {"box": layer.box, "bytes": len(file)}
@@ -100,7 +114,7 @@ def packed(picture: Picture, final: bool, in_use: Mapping[str, Any]) -> bytes:
     return b"".join([struct.pack("<I", len(text)), text, *files])
 
 
-def _image_file(layer: Layer, final: bool, magnified: bool) -> bytes:
+def image_file(layer: Layer, final: bool, magnified: bool) -> bytes:
     """Pixels that can be told apart, and that stay, are sent without loss."""
     height, width = layer.pixels.shape[:2]
     image = Image.frombuffer("RGBX", (width, height), layer.pixels, "raw", "RGBX", 0, 1)

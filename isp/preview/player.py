@@ -9,15 +9,17 @@ from isp.base.errors import InputError
 from isp.frames.frame import Frame
 from isp.io.source import DEFAULT_RATE, Source
 
+OpenSource = Callable[[str], Source]
+
 _STOP_SECONDS = 1.0  # a thread that takes longer is inside a read, and ends when that does
 
 
 class Player:
     """A still is read once. A clip plays at its own rate, over and over."""
 
-    def __init__(self, open_source: Callable[[], Source]) -> None:
-        self._open = open_source
-        self.source = open_source()
+    def __init__(self, name: str, open_source: OpenSource) -> None:
+        self.name, self._open = name, open_source
+        self.source = open_source(name)
         try:
             first = next(self.source, None)
             if first is None:
@@ -82,7 +84,7 @@ class Player:
         repeatable = not self.source.live and all(map(os.path.isfile, self.source._files))
         if frame is None and repeatable and not self._closed.is_set():
             self.source.close()
-            self.source = self._open()
+            self.source = self._open(self.name)
             frame = next(self.source, None)
         if self._closed.is_set():
             self.source.close()

@@ -14,6 +14,7 @@ from isp.frames.frame import Frame
 from isp.pipeline import Pipeline
 from isp.preview.compare import before
 from isp.preview.draft import DRAFT_PIXELS, Drafts
+from isp.preview.framing import framing_node, uncropped
 from isp.preview.view import Box, Look, float_node, for_screen, upright_size
 
 _HISTOGRAM_SAMPLES = 30_000
@@ -136,6 +137,8 @@ class Renderer:
     def _sides(self, scene: Scene) -> tuple[str, list[Description]]:
         """The node to show, its pipeline, and the one to compare that with."""
         description, chosen = scene.description, scene.look.node
+        if scene.look.framing and (node := framing_node(description)):
+            return node.id, [uncropped(description, node)]
         chosen = chosen if chosen == SOURCE or chosen in description.by_id else None
         sides = [description]
         if scene.look.compare:

@@ -1,6 +1,5 @@
 """What all viewers share: the source, the pipeline as it is tuned, and the output folder."""
 
-import itertools
 import secrets
 import threading
 import warnings
@@ -11,24 +10,28 @@ from pathlib import Path
 from typing import Any
 
 from isp.base.closing import Closing
-from isp.base.errors import InputError, IspError, IspWarning, UsageError
+from isp.base.errors import IspError, IspWarning, UsageError
 from isp.config.description import Description
 from isp.pipeline import NodeResult, Pipeline, description_of
 from isp.preview import automatic, balance
 from isp.preview.draft import Drafts
 from isp.preview.editing import Editor
 from isp.preview.notices import Notices, in_words
-from isp.preview.player import Player
+from isp.preview.player import OpenSource, Player
 from isp.preview.recorder import Recorder
 from isp.preview.render import Scene
 from isp.preview.saving import Folder
-from isp.preview.shoot import OpenSource, photographs
-from isp.preview.tuning import Tuning, carried_over, changed_parameters, refuse_files, tuning_of
+from isp.preview.shoot import Shoot, photographs
+from isp.preview.tuning import (
+    Tuning,
+    carried_over,
+    changed_parameters,
+    refuse_files,
+    tuning_of,
+    with_stage,
+)
 from isp.preview.view import Look
-from isp.preview.watching import Watch
-
-_POLL_SECONDS = 0.1
-_POLLS_A_RETRY = 10
+from isp.preview.watching import Watcher
 
 
 class Session(Closing):
@@ -55,18 +58,19 @@ class Session(Closing):
         self.id = secrets.token_hex(8)  # by which a page knows that isp was started again
         self.changed = threading.Condition()  # a new frame, or anything else
         self.listeners: set[Callable[[], object]] = set()  # told of anything but a new frame
-        self.revision = self.index = 0
-        self.folder, self._open_source = folder, open_source
-        self._editing, self._closed = threading.RLock(), threading.Event()
-        self._watch = Watch(file) if file else None
+        self.revision = 0
+        self.folder, self._editing, self._watcher = folder, threading.RLock(), Watcher(file)
         self._stuck = False  # a picture failed, and there was no other pipeline to go back to
-        self._saved: Description | None = None
+        self._saved: Description | None = None  # what a file holds
+        self._tuned: Description | None = None  # what we, and not an editor, put in a sidecar
         with ExitStack() as unless_started:
             self.notices = unless_started.enter_context(Notices(self._announce))
             self.recorder = Recorder(folder, self.notices, self._announce)
             with self.notices.about("file"):
-                self.pictures = photographs(name, open_source)
-            self.index, player = self._first_of(range(len(self.pictures)), name)
+                self.shoot = shoot = Shoot(photographs(name, open_source), open_source)
+            with self.notices.about("source"):
+                indexes = range(len(shoot.files))
+                player = shoot.open(indexes) if indexes else Player(name, open_source)
             unless_started.callback(player.close)
             self._load = partial(load, "develop" if player.source.still else "live")
             self._idle_pipeline = self._load()  # it is asked for formats, and never runs
@@ -74,10 +78,10 @@ class Session(Closing):
             self._open(description_of(self._idle_pipeline), player)
             unless_started.pop_all()
         player.start(self._wake, self._source_ended)
-        threading.Thread(target=self._follow_files, name="isp-watch", daemon=True).start()
+        self._watcher.start(self._reload, self._follow_sidecar)
 
     def close(self) -> None:
-        self._closed.set()
+        self._watcher.stop()
         self.player.close()
         with suppress(IspError):
             self.recorder.stop()
@@ -103,6 +107,10 @@ class Session(Closing):
         with self._editing:
             self._tune(self._editor().reset(id, name))
 
+    def add(self, stage: str, after: str | None) -> None:
+        with self._editing:
+            self._tune(with_stage(self.description, stage, after, self._check))
+
     def restore(self, tuning: Tuning) -> None:
         """Take the tuning that a page has kept from an earlier run."""
         with self._editing:
@@ -118,13 +126,27 @@ class Session(Closing):
             shown = shown if shown in (*now.by_id, "source") else None
             self._tune(balance.balanced_on(now, shown or now.outputs[0], self.player.frame, (x, y)))
 
-    def show(self, index: int) -> None:
-        """Go to one of the pictures."""
-        self._show_first_of(range(len(self.pictures))[index : index + 1])
+    def show(self, indexes: range) -> None:
+        """Go to the first of these pictures of the shoot that can be read."""
+        with self._editing:
+            if valid := [index for index in indexes if 0 <= index < len(self.shoot.files)]:
+                with self.notices.about("source"):
+                    player = self.shoot.open(valid)
+                with player.source:
+                    self._open(self.opened, player)
 
     def step(self, by: int) -> None:
-        """Go on to the next picture that can be read: 1 is forward, and -1 back."""
-        self._show_first_of(range(self.index + by, len(self.pictures) if by > 0 else -1, by))
+        """1 is forward, and -1 back."""
+        here = self.shoot.places.get(self.player.name, 0)
+        self.show(range(here + by, len(self.shoot.files) if by > 0 else -1, by))
+
+    def copy_to(self, files: Iterable[str]) -> str:
+        with self._editing, self.notices.about(None):
+            others = [file for file in files if file != self.player.name]
+            try:
+                return self.shoot.copy(self.description, self.opened, self.player.frame, others)
+            finally:
+                self._announce()
 
     def pause(self, paused: bool) -> None:
         self.player.paused = paused
@@ -168,6 +190,8 @@ class Session(Closing):
             if not self._stuck:
                 with suppress(IspError):
                     self._adopt(working, opened, self.player)
+                    if description is self._tuned:
+                        self._keep()
             self.notices.report("event" if opened is tried else "file", in_words(error))
 
     def _like(self, watched: Pipeline | None) -> Pipeline:
@@ -180,29 +204,29 @@ class Session(Closing):
 
     def _tune(self, description: Description) -> None:
         self._adopt(description, self.opened, self.player)
+        self._keep()
 
-    def _first_of(self, indexes: range, name: str) -> tuple[int, Player]:
-        """The first of these pictures that can be read; or, if there are none, the named source."""
-        names: Iterable[tuple[int, str]] = ((each, str(self.pictures[each])) for each in indexes)
-        with self.notices.about("source"):
-            for index, each in names if indexes else [(0, name)]:
-                try:
-                    return index, Player(lambda each=each: self._open_source(each))  # type: ignore[misc]
-                except InputError as error:
-                    if not indexes or index == indexes[-1]:
-                        raise
-                    warnings.warn(f"skipped {error}", IspWarning, stacklevel=2)
-        raise AssertionError
+    def _keep(self) -> None:
+        """A shoot's settings are saved as they change."""
+        if not self.shoot.files:
+            return
+        self._tuned, problem = self.description, None
+        try:
+            self.shoot.save(self.player.name, tuning_of(self.description, self.opened), self.opened)
+            self._saved = self.description
+        except IspError as error:
+            problem = f"the settings are not saved: {error}"
+        self.notices.report("sidecar", problem)
+        self._announce()
 
-    def _show_first_of(self, indexes: range) -> None:
-        if indexes:
-            with self._editing:
-                index, player = self._first_of(indexes, "")
-                with player.source:
-                    self._adopt(self.description, self.opened, player, index)
+    def _check(self, description: Description) -> None:
+        with self.notices.about(None):
+            Pipeline(description, threads=1).nodes(self.player.frame)
 
     def _open(self, opened: Description, player: Player, tuning: Tuning | None = None) -> None:
         """Take a pipeline as its file gives it, with what still applies of an earlier tuning."""
+        if self.shoot.files:
+            return self._open_picture(opened, player)
         if not player.source.still:
             arrivals = automatic.arrivals(self._idle_pipeline, opened, player.frame)
             opened = Editor(opened, opened, player.frame, arrivals, {}).with_locks_held()
@@ -214,13 +238,23 @@ class Session(Closing):
             self.notices.report("event", f"this tuning no longer fits the file: {tuning}")
         return None
 
-    def _adopt(
-        self,
-        description: Description,
-        opened: Description,
-        player: Player,
-        index: int | None = None,
-    ) -> None:
+    def _open_picture(self, opened: Description, player: Player) -> None:
+        problem = None
+        try:
+            with self.notices.about("sidecar"):
+                self._saved = tuned = self.shoot.tuned(player.name, opened)
+            self._adopt(tuned, opened, player)
+            self.shoot.faulty.discard(player.name)
+        except IspError as error:
+            self._adopt(opened, opened, player)
+            self.shoot.faulty.add(player.name)
+            problem = str(error)
+        self.notices.report("sidecar", problem)
+        if player.name in self.shoot.unwritten and not problem:
+            self._saved = None
+            self._keep()
+
+    def _adopt(self, description: Description, opened: Description, player: Player) -> None:
         """Use this pipeline on this source from now on, or raise what is wrong with it."""
         nodes, arrivals = self._survey(description, player)
         with self.changed:
@@ -229,7 +263,6 @@ class Session(Closing):
                 self.drafts = Drafts(player.frame, self.threads) if player.source.still else None
             self.description, self.opened = description, opened
             self.nodes, self.arrivals = nodes, arrivals
-            self.index = self.index if index is None else index
             self.revision += 1
         self.notices.forget_events()
         self._announce()
@@ -263,14 +296,10 @@ class Session(Closing):
             note = str(error)
         self.notices.report("source", f"{reason}. {note}" if note else reason)
 
-    def _follow_files(self) -> None:
-        loads = True
-        for count in itertools.count():
-            if self._closed.wait(_POLL_SECONDS):
-                return
-            # A mistake may be mended outside the file, as by putting a LUT in its place.
-            if self._watch and (self._watch.has_news() or not (loads or count % _POLLS_A_RETRY)):
-                loads = self._reload()
+    def _follow_sidecar(self) -> None:
+        with self._editing, suppress(IspError):
+            if self.shoot.files and self.shoot.is_edited(self.player.name):
+                self._open(self.opened, self.player)
 
     def _reload(self) -> bool:
         try:

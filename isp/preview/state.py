@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from isp.config.description import BYPASS, SOURCE, Feed, Node
+from isp.config.description import BYPASS, SOURCE, Description, Feed, Node
 from isp.config.drawing import places
 from isp.contract.parameters import Parameter
 from isp.pipeline import NodeResult
 from isp.preview import automatic
 from isp.preview.balance import balancing_node
+from isp.preview.framing import framing_node
 from isp.preview.render import Picture
 from isp.preview.session import Session
 from isp.preview.tuning import as_opened, names_a_file, value_of
@@ -21,14 +22,14 @@ _LONGEST_FACT = 120
 def state(session: Session) -> dict[str, Any]:
     with session.changed:
         description, opened, results = session.description, session.opened, session.nodes
-        revision, player, index = session.revision, session.player, session.index
+        revision, player = session.revision, session.player
         unsaved = session.unsaved
     nodes = [
-        _node(node, results[node.id], as_opened(node, opened), node.id in description.outputs)
+        _node(node, results[node.id], opened, node.id in description.outputs)
         for node in description.nodes
         if node.id in results
     ]
-    name = player.source.name
+    name, framing = player.source.name, framing_node(description)
     return {
         "type": "state",
         "run": session.id,
@@ -41,7 +42,8 @@ def state(session: Session) -> dict[str, Any]:
         "recording": session.recorder.recording is not None,
         "notices": [each._asdict() for each in session.notices.standing()],
         "unsaved": unsaved and unsaved._asdict(),
-        "place": [index, len(session.pictures)],
+        "place": [session.shoot.places.get(player.name, 0), len(session.shoot.files)],
+        "framing": framing and framing.id,
         "balances": player.frame.format.model != "grey" and balancing_node(description) is not None,
         "output": description.outputs[0],
         "nodes": nodes,
@@ -75,18 +77,20 @@ def _shot(exif: Mapping[str, Any]) -> list[str]:
     return facts
 
 
-def _node(node: Node, result: NodeResult, opened: Node, is_output: bool) -> dict[str, Any]:
-    parameters = [_parameter(each, node, opened) for each in node.stage.parameters.values()]
-    bypass = _parameter(BYPASS, node, opened)
-    changed = any(each["changed"] for each in (*parameters, bypass))
+def _node(node: Node, result: NodeResult, opened: Description, is_output: bool) -> dict[str, Any]:
+    earlier, is_added = as_opened(node, opened), node.id not in opened.by_id
+    parameters = [_parameter(each, node, earlier) for each in node.stage.parameters.values()]
+    bypass = _parameter(BYPASS, node, earlier)
+    changed = is_added or any(each["changed"] for each in (*parameters, bypass))
     # Idle or not, balance and exposure are what people come to tune.
-    prominent = not node.stage.built_in or automatic.can_lock(node)
+    prominent = is_added or not node.stage.built_in or automatic.can_lock(node)
     return {
         "id": node.id,
         "summary": node.stage.summary,
         "inputs": node.inputs,
         "format": str(result.format),
         "idle": result.idle and not (changed or prominent or is_output),
+        "added": is_added,
         "prominent": prominent,
         "changed": changed,
         "bypass": None if node.stage.name in ("decode", "encode") else bypass["value"] is True,

@@ -1,7 +1,7 @@
 """What a viewer has changed, as the `stages` and `set` of a file that extends what was opened."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple, get_args
@@ -21,6 +21,11 @@ class Tuning(NamedTuple):
 
     def __str__(self) -> str:
         return flow({key: value for key, value in self._asdict().items() if value})
+
+    def only(self, ids: Collection[str]) -> "Tuning":
+        """What it has for these nodes."""
+        settings = {key: value for key, value in self.set.items() if key.rpartition(".")[0] in ids}
+        return Tuning([entry for entry in self.stages if _id_of(entry) in ids], settings)
 
     def on(self, base: Description) -> Description:
         return extended(base, self._asdict()) if any(self) else base
@@ -51,6 +56,10 @@ def _entry(node: Node, description: Description) -> dict[str, Any]:
     return entry
 
 
+def _id_of(entry: dict[str, Any]) -> str:
+    return str(entry.get("id", next(iter(entry))))
+
+
 def as_opened(node: Node, opened: Description) -> Node:
     """A node that was added since has no values."""
     return opened.by_id.get(node.id) or replace(node, values={})
@@ -69,9 +78,7 @@ def changed_parameters(node: Node, opened: Description) -> list[Parameter]:
 
 def carried_over(tuning: Tuning, opened: Description, reopened: Description) -> Description:
     """A file's new pipeline, with the tuning of all that the file has not changed itself."""
-    stages = [
-        entry for entry in tuning.stages if entry.get("id", next(iter(entry))) not in reopened.by_id
-    ]
+    stages = [entry for entry in tuning.stages if _id_of(entry) not in reopened.by_id]
     edited = tuning_of(reopened, opened).set
     settings = {key: value for key, value in tuning.set.items() if key not in edited}
     return Tuning(stages, settings).on(reopened)

@@ -30,6 +30,7 @@ class Look(msgspec.Struct, frozen=True, tag="look", forbid_unknown_fields=True):
     node: str | None = None  # None is the pipeline's first output
     compare: bool = False
     clipping: bool = False
+    framing: bool = False  # all that the crop can be chosen from, in place of `node`
 
     def scale(self, size: tuple[int, int]) -> float:
         """Pixels of the screen for each of the picture's."""

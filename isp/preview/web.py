@@ -20,7 +20,18 @@ from isp.preview.messages import MAX_MESSAGE_BYTES
 from isp.preview.session import Session
 
 MAX_VIEWERS = 8
-_SCRIPTS = ("link", "screen", "graph", "controls", "notices", "rescue", "keys", "main")
+_SCRIPTS = (
+    "link",
+    "screen",
+    "graph",
+    "controls",
+    "notices",
+    "rescue",
+    "strip",
+    "framing",
+    "keys",
+    "main",
+)
 _HEARTBEAT_SECONDS = 30
 
 

@@ -137,14 +137,14 @@ class Window:
             status.append(f"{rate:.0f} fps   {1000 * latency:.0f} ms")
         if session.recorder.recording:
             status.append("recording")
-        if session.pictures:
-            status.append(session.pictures[session.index].name)
+        if session.shoot.files:
+            status.append(os.path.basename(session.player.name)[-20:])
         notices = session.notices.standing()
         said, self._problems = self._problems, session.notices.problems()
         for problem in self._problems - said:
             self._say(problem)
         notes = [self._note] if time.monotonic() < self._note_until else []
-        notes += [*(each.text for each in notices), STILL_KEYS if session.pictures else KEYS]
+        notes += [*(each.text for each in notices), STILL_KEYS if session.shoot.files else KEYS]
         return "   ".join(status), notes[0]
 
     def _show(self, status: str, note: str) -> None:

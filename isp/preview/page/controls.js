@@ -146,7 +146,7 @@ class Card {
     this.fold.onclick = () => this.open(this.body.hidden);
     this.switch = make("input", { type: "checkbox", role: "switch", ariaLabel: `Use ${node.id}`, title: "Use or bypass" });
     this.switch.onchange = () => this.#set(node.id, "bypass", !this.switch.checked);
-    const undo = undoButton(`Reset ${node.id}`, () => link.command({ type: "reset", node: node.id }));
+    const undo = undoButton(`${node.added ? "Remove" : "Reset"} ${node.id}`, () => link.command({ type: "reset", node: node.id }));
     this.element = make("section", { className: "card" },
       make("div", { className: "head" }, this.fold, undo, this.switch), this.body);
     this.element.dataset.card = node.id;
@@ -202,16 +202,30 @@ class Controls {
 
   constructor(link) {
     this.#link = link;
+    $("add").onchange = () => {
+      link.command({ type: "add", stage: $("add").value });
+      $("add").selectedIndex = 0;
+    };
+  }
+
+  offer(stages) {
+    const options = Object.entries(stages).map(([value, title]) => make("option", { value, title }, words(value)));
+    $("add").replaceChildren(make("option", { hidden: true }, "Add a stage\u2026"), ...options);
   }
 
   update(nodes) {
     const shape = JSON.stringify(nodes.map(({ id, parameters }) =>
       [id, parameters.map(({ name, kind, accepts, min, max }) => [name, kind, accepts, min, max])]));
     if (shape !== this.#shape) {
+      const earlier = this.#cards;
       this.#shape = shape;
       const tunable = nodes.filter((node) => node.parameters.length || node.bypass !== null);
       this.#cards = new Map(tunable.map((node) => [node.id, new Card(node, this.#link)]));
       $("cards").replaceChildren(...[...this.#cards.values()].map((card) => card.element));
+      for (const [id, card] of this.#cards) {
+        if (earlier.has(id)) card.open(!earlier.get(id).body.hidden);
+        else if (earlier.size) this.reveal(id);
+      }
     }
     nodes.forEach((node) => this.#cards.get(node.id)?.update(node));
     const idle = nodes.filter((node) => node.idle).length;
@@ -225,6 +239,7 @@ class Controls {
 
   reveal(id) {
     this.#cards.get(id)?.open(true);
+    for (const [each, card] of this.#cards) card.element.classList.toggle("revealed", each === id);
     this.#cards.get(id)?.element.scrollIntoView({ block: "nearest", behavior: "smooth" });
   }
 }

@@ -55,7 +55,7 @@ class Link {
     if (typeof data !== "string") return this.#handlers.picture(data);
     const message = JSON.parse(data);
     if (message.type === "pulse") return;
-    if (message.type === "state") return this.#handlers.state(message);
+    if (message.type !== "reply") return this.#handlers[message.type](message);
     this.#sent = null;
     this.#sendNext();
     this.#handlers.reply(message);

@@ -17,12 +17,15 @@ const link = new Link({
   state(news) {
     state = news;
     setOnline(true);
+    if (state.stages) controls.offer(state.stages);
+    if (state.versions) strip.list(state);
     rescue.update(state);
     showState();
   },
+  thumbnail: (answer) => strip.receive(answer),
   reply({ note, error }) {
     if (note || error) toast(note ?? error, Boolean(error));
-    controls.update(state.nodes);
+    showControls();
   },
   picture(buffer) {
     const arrived = performance.now();
@@ -35,9 +38,10 @@ const link = new Link({
   },
 });
 const controls = new Controls(link);
+const strip = new Strip(link);
 const rescue = new Rescue(link);
 const graph = new Graph((id) => {
-  view.change({ node: id === state.output || id === view.look.node ? null : id });
+  view.change({ framing: false, node: id === state.output || id === view.look.node ? null : id });
   controls.reveal(id);
 });
 const view = new Screen(sendLook, (x, y) => {
@@ -45,10 +49,12 @@ const view = new Screen(sendLook, (x, y) => {
   link.command({ type: "grey", x, y });
   pick(false);
 });
+const framing = new Framing(link, view);
+view.onDraw = () => framing.draw();
 
 function setOnline(online) {
   document.body.classList.toggle("offline", !online);
-  for (const part of document.querySelectorAll("header button, #tools, #graph, aside")) part.inert = !online;
+  for (const part of document.querySelectorAll("header button, #tools, #strip, #graph, #framing, aside")) part.inert = !online;
   if (online) return;
   write($("pace"), "");
   press($("record"), false);
@@ -63,8 +69,11 @@ function sendLook() {
   press($("actual"), look.zoom === 1);
   press($("compare"), look.compare);
   press($("clipping"), look.clipping);
+  press($("crop"), look.framing);
+  $("screen").classList.toggle("framing", look.framing);
+  for (const id of ["actual", "compare", "grey"]) $(id).disabled = look.framing;
   $("screen").classList.toggle("zoomed", look.zoom !== null);
-  write($("before"), look.node ? `Without ${look.node}` : "As opened");
+  write($("before"), look.node ? `Without ${look.node}` : state?.place[1] ? "Untuned" : "As opened");
   write($("after"), look.node ? "With it" : "Now");
   if (state) showChoice();
 }
@@ -92,12 +101,28 @@ function showState() {
   if (state.paused || state.ended) write($("pace"), state.paused ? "Paused" : "");
   const [index, count] = state.place;
   $("previous").hidden = $("place").hidden = $("next").hidden = count < 2;
+  if (count && !state.unsaved && state.nodes.some((node) => node.changed)) write($("pace"), "Saved beside the picture");
   write($("place"), `${index + 1} / ${count}`);
   showNotices(state.notices);
-  controls.update(state.nodes);
+  strip.update(state.place);
+  showControls();
   const { node } = view.look;
   if (node && !state.graph.some(({ id }) => id === node)) view.change({ node: null });
+  if (view.look.framing && !state.framing && !link.isPending("add")) crop(false);
   showChoice();
+}
+
+function showControls() {
+  controls.update(state.nodes);
+  framing.update(state.nodes.find(({ id }) => id === state.framing));
+}
+
+function crop(on) {
+  if (on && !state.framing) link.command({ type: "add", stage: "straighten" }, "add");
+  if (on) controls.reveal(state.framing);
+  if (on) $("screen").focus();
+  pick(false);
+  view.change({ framing: on, zoom: null, node: null });
 }
 
 function showPicture(picture, arrived) {
@@ -110,6 +135,8 @@ function showPicture(picture, arrived) {
   const { dataset } = $("screen");
   Object.assign(dataset, { revision, final, draft, node: node ?? "", count: Number(dataset.count ?? 0) + 1 });
   showBusy();
+  const isPlain = !node && !picture.framing && !view.look.clipping && picture.layers[0].box.join() === "0,0,1,1";
+  if (isPlain && revision === state.revision) strip.follow(picture.layers[0].bitmap);
   if (streaming && now < figuresDue) return;
   figuresDue = now + FIGURES_MILLISECONDS;
   drawHistogram(picture.histogram);
@@ -149,6 +176,8 @@ const ACTIONS = {
   compare: () => view.change({ compare: !view.look.compare }),
   clipping: () => view.change({ clipping: !view.look.clipping }),
   grey: () => pick(!picking),
+  crop: () => crop(!view.look.framing),
+  cropped: () => crop(false),
   viewing: () => view.change({ node: null }),
   previous: () => link.command({ type: "step", by: -1 }, "picture"),
   next: () => link.command({ type: "step", by: 1 }, "picture"),

@@ -5,7 +5,7 @@ const MAX_ZOOM = 32;
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 class Screen {
-  look = { width: 0, height: 0, zoom: null, x: 0.5, y: 0.5, node: null, compare: false, clipping: false };
+  look = { width: 0, height: 0, zoom: null, x: 0.5, y: 0.5, node: null, compare: false, clipping: false, framing: false };
   picture = null;
   #whole = null; // the last picture of everything, shown around a part until the next one comes
   #split = 0.5;
@@ -16,6 +16,7 @@ class Screen {
   #aim = [0.5, 0.5]; // where the keyboard points, in shares of the screen
   #onLook;
   #onClick;
+  onDraw = () => {};
 
   constructor(onLook, onClick) {
     this.#onLook = onLook;
@@ -53,6 +54,14 @@ class Screen {
 
   get scale() {
     return this.look.zoom ?? this.#fit;
+  }
+
+  /** Where the picture lies on the stage, in the page's own pixels. */
+  get bounds() {
+    const { left, top, across, down } = this.#frame();
+    const { offsetLeft, offsetTop, offsetWidth } = this.#canvas;
+    const ratio = offsetWidth / this.look.width;
+    return { left: offsetLeft + left * ratio, top: offsetTop + top * ratio, width: across * ratio, height: down * ratio };
   }
 
   change(changes) {
@@ -191,6 +200,7 @@ class Screen {
     }
     $("divider").hidden = !before;
     write($("zoom"), `${Math.round(100 * this.scale)}%`);
+    this.onDraw();
   }
 
   #edges({ box }) {

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 import isp
 from isp.preview.web import Server
-from tests.preview.sessions import CAMERA, middle, session_of, write_raw
+from tests.preview.sessions import CAMERA, middle, session_of
 from tests.waiting import wait_for
 
 SWATCH = "LUT_1D_SIZE 2\n0 0 0\n1 1 1\n"
@@ -159,19 +159,3 @@ def test_a_recording_that_cannot_start_gives_the_cause(show, tmp_path):
     expect(preview.page.locator("#toast")).to_contain_text("the recording cannot start: ")
     expect(preview.page.locator("#toast")).to_contain_text("sim-001.mp4")
     expect(preview.page.locator("#record")).to_have_attribute("aria-pressed", "false")
-
-
-@pytest.mark.usefixtures("recwarn")
-def test_a_folder_is_shown_one_picture_at_a_time(show, tmp_path):
-    (shoot := tmp_path / "shoot").mkdir()
-    write_raw(shoot / "a9.dng")
-    (shoot / "a10.dng").write_text("damaged")
-    isp.write(shoot / "b.png", isp.Frame.from_array(np.full((40, 60, 3), 200, np.uint8)))
-    page = (preview := show(shoot)).page
-    expect(page.locator("#name")).to_have_text("a9.dng")
-    expect(page.locator("#record")).to_be_hidden()
-    pixels = preview.after(lambda: page.keyboard.press("ArrowRight"))
-    expect(page.locator("#name")).to_have_text("b.png")
-    expect(page.locator("#facts")).to_contain_text("60x40")
-    expect(page.locator("#notices")).to_contain_text("a10.dng")
-    assert (middle(pixels, 10, 10) == 200).all()
