@@ -90,6 +90,9 @@ def command(
       zipper            smooth what a demosaicing method left
       reconstruct       enlarge luma by 2
       super_resolution  enlarge by 2, as published results on Set5 do
+
+    Two controls show harm: faultless_psnr is what a method makes of the truth itself, and
+    plain_blur takes the same test.
     """
     from isp.lab import evaluate
     from isp.lab.tables import to_json
@@ -106,6 +109,7 @@ def command(
             crop=crop,
             threads=threads,
             timed=True,
+            controls=True,
             progress=progress,
         )
     try:  # neither a closed pipe nor a full disk may cost both forms of a long run's results
@@ -180,12 +184,13 @@ def _progress() -> Iterator[Callable[[str, str, float], None]]:
 
 
 def _print_means(evaluation: "Evaluation") -> None:
-    from isp.lab.measures import MEASURES
+    from isp.lab.measures import FAULTLESS, MEASURES
 
-    rows = [["method", *evaluation.measures, "MP/s"]]
-    for method in evaluation.ranking():
+    rows = [["method", *evaluation.measures, "faultless_psnr", "MP/s"]]
+    for method in evaluation.ranking(with_blur=True):
         means = [MEASURES[name].format(mean) for name, mean in evaluation.means(method).items()]
-        rows.append([method, *means, f"{evaluation.speed(method):.1f}"])
+        faultless = FAULTLESS.format(evaluation.faultless_psnr(method))
+        rows.append([method, *means, faultless, f"{evaluation.speed(method):.1f}"])
     print_table(rows)
 
 

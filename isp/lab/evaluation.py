@@ -9,9 +9,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from isp import metrics
 from isp.base.errors import InputError, IspError
+from isp.frames.frame import Frame
 from isp.lab.measures import MEASURES, Scored, choose_measures
-from isp.lab.methods import Method, Trial
+from isp.lab.methods import PLAIN_BLUR, Method, Trial
 from isp.lab.pictures import Bytes, as_grey, as_rgb, as_shown, find_pictures, middle, read_picture
 from isp.lab.protocols import Protocol, Task
 
@@ -27,6 +29,7 @@ class Row(NamedTuple):
     values: dict[str, float]
     pixels: int
     seconds: float
+    harm: float = math.nan  # the mean squared change that it makes to the truth itself
 
 
 class Place(NamedTuple):
@@ -46,6 +49,7 @@ class Evaluation:
     measures: tuple[str, ...]
     methods: tuple[str, ...]
     rows: list[Row] = field(default_factory=list)
+    blurred: list[Row] = field(default_factory=list)  # a plain blur's, one for each picture
     places: list[Place] = field(default_factory=list)  # the worst first
     failures: list[str] = field(default_factory=list)  # pictures that could not be used, and why
 
@@ -53,9 +57,12 @@ class Evaluation:
     def pictures(self) -> list[str]:
         return list(dict.fromkeys(row.picture for row in self.rows))
 
+    def _rows_of(self, method: str) -> list[Row]:
+        return [row for row in self.rows if row.method == method] or self.blurred
+
     def means(self, method: str) -> dict[str, float]:
         """Each measure's mean over the pictures that have a value for it."""
-        rows = [row.values for row in self.rows if row.method == method]
+        rows = [row.values for row in self._rows_of(method)]
         known = {
             name: [row[name] for row in rows if not math.isnan(row[name])] for name in self.measures
         }
@@ -64,17 +71,27 @@ class Evaluation:
             for name, values in known.items()
         }
 
+    def faultless_psnr(self, method: str) -> float:
+        """Of the mean error, as one picture left alone would make a mean of decibels infinite."""
+        rows = self._rows_of(method)
+        return decibels(sum(row.harm for row in rows) / len(rows))
+
     def speed(self, method: str) -> float:
         """Megapixels made a second."""
-        rows = [row for row in self.rows if row.method == method]
+        rows = self._rows_of(method)
         return sum(row.pixels for row in rows) / sum(row.seconds for row in rows) / 1e6
 
-    def ranking(self) -> list[str]:
+    def ranking(self, *, with_blur: bool = False) -> list[str]:
         """The methods, best first by the first measure."""
         first = self.measures[0]
-        return sorted(
-            self.methods, key=lambda method: MEASURES[first].badness(self.means(method)[first])
-        )
+        methods = dict.fromkeys(self.methods)
+        if with_blur and self.blurred:
+            methods[PLAIN_BLUR] = None
+        return sorted(methods, key=lambda each: MEASURES[first].badness(self.means(each)[first]))
+
+
+def decibels(mean_squared_error: float) -> float:
+    return 10 * math.log10(255**2 / mean_squared_error) if mean_squared_error else math.inf
 
 
 def score(
@@ -102,13 +119,18 @@ def evaluate(
     crop: int | None = None,
     threads: int | None = None,
     timed: bool = False,
+    controls: bool = False,
     progress: Callable[[str, str, float], None] = lambda picture, method, share: None,
 ) -> Evaluation:
-    """Score the methods on a folder, files, or arrays by name, or on their middle `crop` pixels."""
+    """Score the methods on a folder, files, or arrays by name, or on their middle `crop` pixels.
+
+    With `controls`, each method is also given the truth itself, and a plain blur takes the test.
+    """
     chosen = [Method.parse(m, protocol.stage) if isinstance(m, str) else m for m in methods]
     chosen = list({method.label: method for method in chosen}.values())
     labels = tuple(method.label for method in chosen)
     evaluation = Evaluation(protocol, choose_measures(measures, protocol.measures), labels)
+    blur = [Method.parse(PLAIN_BLUR, protocol.stage)] if controls else []
     sources = _by_name(pictures)
     for done, (name, source) in enumerate(sources.items()):
         try:
@@ -116,15 +138,19 @@ def evaluate(
         except InputError as error:
             evaluation.failures.append(str(error))
             continue
-        results = {}
-        for index, method in enumerate(chosen):
-            progress(name, method.label, (done + index / len(chosen)) / len(sources))
+        results, rows = {}, []
+        for index, method in enumerate(chosen + blur):
+            progress(name, method.label, (done + index / len(chosen + blur)) / len(sources))
             trial = Trial(method, threads, timed)
             results[method.label] = result = _result(protocol, task, trial)
             values = _measure(evaluation, task, result)
-            evaluation.rows.append(Row(name, method.label, values, trial.pixels, trial.seconds))
+            harm = _harm(protocol, task, Trial(method, threads)) if controls else math.nan
+            rows.append(Row(name, method.label, values, trial.pixels, trial.seconds, harm))
+        evaluation.rows += rows[: len(chosen)]
+        evaluation.blurred += rows[len(chosen) :]
         if "beq" in evaluation.measures and len(chosen) > 1:
-            _relate_beq(evaluation.rows[-len(chosen) :])
+            _relate_beq(rows, rows[: len(chosen)])
+        results = {label: results[label] for label in labels}
         places = [*evaluation.places, _worst_place(name, task.reference, results, protocol.border)]
         evaluation.places = sorted(places, key=lambda place: -place.error)[:_PLACES_KEPT]
     if not evaluation.rows:
@@ -152,10 +178,21 @@ def _task(protocol: Protocol, name: str, source: Path | NDArray[Any], crop: int 
 
 def _result(protocol: Protocol, task: Task, trial: Trial) -> Bytes:
     try:
-        result = as_shown(protocol.restore(task, trial))
+        return _like_the_truth(task, protocol.restore(task, trial))
     except IspError as error:
         raise type(error)(f"{trial.method.label}: {error}") from error
-    return as_rgb(result) if task.reference.shape[2] == 3 else as_grey(result)
+
+
+def _like_the_truth(task: Task, result: Frame) -> Bytes:
+    return (as_rgb if task.reference.shape[2] == 3 else as_grey)(as_shown(result))
+
+
+def _harm(protocol: Protocol, task: Task, trial: Trial) -> float:
+    try:
+        result = trial.run(protocol.faultless(task), task.size, protocol.settings())
+    except IspError:  # it takes only mosaics, or always enlarges
+        return math.nan
+    return metrics.mse(task.reference, _like_the_truth(task, result), border=protocol.border)
 
 
 def _measure(evaluation: Evaluation, task: Task, result: Bytes) -> dict[str, float]:
@@ -171,9 +208,9 @@ def _measure(evaluation: Evaluation, task: Task, result: Bytes) -> dict[str, flo
     return values
 
 
-def _relate_beq(rows: Sequence[Row]) -> None:
+def _relate_beq(rows: Sequence[Row], methods: Sequence[Row]) -> None:
     """As in the paper, count from the least BEP and the least BEN that any method reached."""
-    least = math.prod(min(row.values[name] for row in rows) for name in ("bep", "ben"))
+    least = math.prod(min(row.values[name] for row in methods) for name in ("bep", "ben"))
     for row in rows:
         row.values["beq"] -= math.log2(least) if least else math.nan
 

@@ -98,6 +98,9 @@ MEASURES = {
 }
 
 
+FAULTLESS = Yardstick("PSNR on faultless input (dB)", 2, MEASURES["psnr"].compute, True)
+
+
 def choose_measures(names: Iterable[str], usual: Iterable[str]) -> tuple[str, ...]:
     """Check names, which commas may join. None means the usual ones; `all` adds the rest."""
     chosen = []

@@ -20,6 +20,8 @@ from isp.pipeline import Pipeline, description_of
 Function: TypeAlias = Callable[[Frame, tuple[int, int]], Frame | NDArray[Any]]
 
 _SELECTORS = {"demosaic": "method", "resize": "method", "antialias": "mode"}
+PLAIN_BLUR = "plain_blur"
+_BLUR_SIGMA = 0.7
 _TIMED_RUNS = 5
 _ENOUGH_SECONDS = 0.05
 
@@ -147,15 +149,32 @@ def _opencv_demosaic(suffix: str, frame: Frame, size: tuple[int, int]) -> NDArra
     return result
 
 
+def gaussian_blur(pixels: NDArray[Any]) -> NDArray[Any]:
+    cv2 = import_opencv("the plain blur")
+    result: NDArray[Any] = cv2.GaussianBlur(pixels, (0, 0), _BLUR_SIGMA)
+    return result
+
+
+def _plain_blur(frame: Frame, size: tuple[int, int]) -> NDArray[Any]:
+    """Knows nothing of the fault, so a test that it wins rewards blur."""
+    stages: list[Any] = [{"demosaic": {"method": "bilinear"}}]
+    if frame.format.cfa and frame.format.cfa.colors != "RGB":
+        stages.append("color")
+    stages.append({"resize": {"method": "bilinear", "width": size[0], "height": size[1]}})
+    return gaussian_blur(np.asarray(Pipeline(stages).process(frame)))
+
+
 PEERS: dict[str, dict[str, Function]] = {
     "demosaic": {
         "opencv_bilinear": partial(_opencv_demosaic, ""),
         "opencv_edge_aware": partial(_opencv_demosaic, "_EA"),
         "opencv_vng": partial(_opencv_demosaic, "_VNG"),
+        PLAIN_BLUR: _plain_blur,
     },
     "resize": {
         "opencv_cubic": partial(_opencv_resize, "INTER_CUBIC"),
         "opencv_lanczos4": partial(_opencv_resize, "INTER_LANCZOS4"),
+        PLAIN_BLUR: _plain_blur,
     },
-    "antialias": {"none": lambda frame, size: frame},
+    "antialias": {"none": lambda frame, size: frame, PLAIN_BLUR: _plain_blur},
 }

@@ -56,6 +56,14 @@ class Protocol(ABC):
     def degrade(self, picture: Bytes) -> Task:
         """Make the method's input from an 8-bit sRGB picture."""
 
+    def faultless(self, task: Task) -> Frame:
+        """The truth itself, as a method's input."""
+        transfer = "linear" if self.linear else "srgb"
+        values = self._values(task.reference)
+        return Frame.from_array(
+            values if values.shape[2] == 3 else values[..., 0], transfer=transfer
+        )
+
     def restore(self, task: Task, trial: Trial) -> Frame:
         return trial.run(task.given, task.size, self.settings())
 
@@ -269,7 +277,7 @@ class Antialias(Protocol):
 
     stage = "antialias"
     measures = ("edge_ratio", "edge_mse", "psnr")
-    methods = ("none", "edges", "lines", "level_curve", "perona_malik")
+    methods = ("none", "auto", "edges", "lines", "level_curve", "perona_malik")
 
     def describe(self) -> str:
         return "Every second pixel of luma is kept and repeated, then smoothed in five iterations."

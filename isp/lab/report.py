@@ -8,7 +8,7 @@ from importlib import resources
 
 from isp import __version__, metrics
 from isp.lab.evaluation import Evaluation, Place
-from isp.lab.measures import MEASURES, Yardstick
+from isp.lab.measures import FAULTLESS, MEASURES, Yardstick
 from isp.lab.pictures import Bytes, as_rgb
 from isp.lab.plot import Point, quality_against_speed
 from isp.lab.tables import job_name
@@ -38,8 +38,10 @@ def to_html(evaluation: Evaluation) -> str:
 <p>{escape(evaluation.protocol.summary())}</p>
 {failures}
 <h2>Means over {count} picture{"s" * (count != 1)}</h2>
-<p>Arrows point to the better side, and the best of each column is marked.</p>
-<div class="card">{_means(evaluation, methods)}</div>
+<p>Arrows point to the better side, and the best of each column is marked. Faultless input is the
+truth itself: a method that leaves it alone scores inf. A measure on which plain_blur does well
+rewards blur.</p>
+<div class="card">{_means(evaluation, evaluation.ranking(with_blur=True))}</div>
 <h2>Quality against speed</h2>
 <p>Up is better and right is faster. No other method beats those on the line on both counts.
 Speeds leave out compiling, and hold for this machine and pictures of this size.</p>
@@ -74,6 +76,7 @@ def _table(headings: Iterable[str], rows: Iterable[tuple[str, Iterable[str]]]) -
 def _means(evaluation: Evaluation, methods: Sequence[str]) -> str:
     means = [evaluation.means(method) for method in methods]
     columns = [(MEASURES[name], [mean[name] for mean in means]) for name in evaluation.measures]
+    columns.append((FAULTLESS, [evaluation.faultless_psnr(method) for method in methods]))
     speed = Yardstick("Speed (MP/s)", 1, lambda scored: 0, higher_is_better=True)
     columns.append((speed, [evaluation.speed(method) for method in methods]))
     headings = [

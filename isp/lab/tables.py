@@ -6,8 +6,9 @@ import io
 import math
 from typing import Any
 
-from isp.lab.evaluation import Evaluation
+from isp.lab.evaluation import Evaluation, decibels
 from isp.lab.measures import finite
+from isp.lab.methods import PLAIN_BLUR
 from isp.lab.protocols import JOBS
 
 
@@ -28,11 +29,15 @@ def to_csv(evaluation: Evaluation) -> str:
     """One row for each picture and method."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["picture", "method", *evaluation.measures, "megapixels_per_second"])
+    blurred = {row.picture: row.values for row in evaluation.blurred}
+    controls = ["faultless_psnr", *(f"{PLAIN_BLUR}_{name}" for name in evaluation.measures)]
+    writer.writerow(["picture", "method", *evaluation.measures, "megapixels_per_second", *controls])
     for row in evaluation.rows:
         numbers = [
             *(row.values[name] for name in evaluation.measures),
             row.pixels / row.seconds / 1e6,
+            decibels(row.harm),
+            *(blurred.get(row.picture, {}).get(name, math.nan) for name in evaluation.measures),
         ]
         cells = ["" if math.isnan(number) else f"{number:.6g}" for number in numbers]
         writer.writerow([_as_text(row.picture), _as_text(row.method), *cells])
@@ -45,16 +50,20 @@ def to_json(evaluation: Evaluation) -> dict[str, Any]:
     def known(values: dict[str, float]) -> dict[str, float | None]:
         return {name: finite(values[name]) for name in evaluation.measures}
 
+    def summary(method: str) -> dict[str, float | None]:
+        faultless = evaluation.faultless_psnr(method)
+        return {
+            **known(evaluation.means(method)),
+            "megapixels_per_second": evaluation.speed(method),
+            "faultless_psnr": finite(faultless),
+            "leaves_faultless_alone": None if math.isnan(faultless) else math.isinf(faultless),
+        }
+
     return {
         "job": job_name(evaluation),
         "protocol": dataclasses.asdict(evaluation.protocol),
-        "methods": {
-            method: {
-                **known(evaluation.means(method)),
-                "megapixels_per_second": evaluation.speed(method),
-            }
-            for method in evaluation.ranking()
-        },
+        "methods": {method: summary(method) for method in evaluation.ranking()},
+        PLAIN_BLUR: summary(PLAIN_BLUR) if evaluation.blurred else None,
         "scores": [
             {"picture": row.picture, "method": row.method, **known(row.values)}
             for row in evaluation.rows

@@ -6,12 +6,16 @@ import sys
 from html.parser import HTMLParser
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
+from isp import metrics
 from isp.lab import JOBS
 from tests.cli.running import run
 from tests.metrics.pictures import scene
+from tests.pictures import through
 
 PLUGIN = '''
 import numpy as np
@@ -79,6 +83,26 @@ def test_each_job_runs_its_usual_methods(folder, job):
     assert set(result["methods"]) == set(JOBS[job].methods)
     first = [means[JOBS[job].measures[0]] for means in result["methods"].values()]
     assert len(set(first)) > 2
+
+
+def test_each_figure_stands_beside_its_harm_and_a_plain_blur(folder):
+    arguments = ["evaluate", folder / "one.png", "--job", "antialias", "-m", "none,auto,edges"]
+    result = json.loads(run(*arguments, "--json").out)
+    harm = {name: means["leaves_faultless_alone"] for name, means in result["methods"].items()}
+    assert harm == {"none": True, "auto": True, "edges": False}
+    grey = np.asarray(Image.fromarray(scene(0)).convert("L"))
+    diffused = through([{"antialias": {"iterations": 5}}], grey / np.float32(255)) * 255
+    expected = metrics.psnr(grey, np.rint(diffused).astype(np.uint8), border=10)
+    assert result["methods"]["edges"]["faultless_psnr"] == pytest.approx(expected, abs=0.05)
+    doubled = grey[::2, ::2].repeat(2, axis=0).repeat(2, axis=1)
+    expected = metrics.psnr(grey / 255, gaussian_filter(doubled / 255, 0.7), border=10)
+    assert result["plain_blur"]["psnr"] == pytest.approx(expected, abs=0.05)
+    assert float(rows()[0]["plain_blur_psnr"]) == pytest.approx(expected, abs=0.05)
+    assert [row["faultless_psnr"] == "inf" for row in rows()] == [True, True, False]
+    page = (folder.parent / "isp-evaluation" / "report.html").read_text(encoding="utf-8")
+    for text in (run(*arguments).out, page):
+        assert f"{result['plain_blur']['psnr']:.2f}" in text
+        assert f"{result['methods']['edges']['faultless_psnr']:.2f}" in text
 
 
 def test_a_pipeline_scores_as_its_method_does(folder):
