@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.ndimage
 from numpy.lib.stride_tricks import sliding_window_view
 
 import isp
@@ -33,6 +34,23 @@ def test_a_speck_of_color_goes_and_grey_detail_stays():
 
 def test_several_rounds_tile():
     check_stage("false_color", iterations=3)
+
+
+def test_lu_and_tan_take_the_median_of_25_only_in_fine_detail():
+    pixels = np.random.default_rng(0).random((20, 45, 3), np.float32)
+    settings = {"method": "lu_tan", "threshold": 200}
+    pipeline = isp.Pipeline([{"false_color": settings}])
+    result = np.asarray(pipeline.process(isp.Frame.from_array(pixels)))
+    prone = abs(scipy.ndimage.laplace(pixels[..., 1], mode="mirror")) > 200 / 255
+    assert 0.2 < prone.mean() < 0.8
+    np.testing.assert_array_equal(result[~prone], pixels[~prone])
+    for channel in (0, 2):
+        medians = scipy.ndimage.median_filter(
+            pixels[..., channel] - pixels[..., 1], 5, mode="mirror"
+        )
+        differences = result[..., channel] - result[..., 1]
+        np.testing.assert_allclose(differences[prone], medians[prone], atol=1e-6)
+    check_stage("false_color", **settings)
 
 
 def test_four_colors_are_refused():
