@@ -45,7 +45,9 @@ def _straightened(f: Derivatives, strength: Lanes, beta_squared: float) -> Lanes
 
 
 @wide_kernel
-def along_edges(out: Planes, luma: Planes, beta_squared: float) -> None:
+def along_edges(out: Planes, luma: Planes, beta_squared: float, wanted: bool) -> None:
+    if not wanted:
+        return
     for y in range(out.shape[1]):
         for x in range(0, out.shape[2], LANES):
             f = derivatives(luma, y, x)

@@ -43,10 +43,10 @@ def test_colour_differences_are_untouched():
 
 
 @pytest.mark.parametrize("format", ["nv12", "yuv420p10", "yuv444p"])
-def test_clean_keeps_the_format_and_the_chroma_bytes(format):
+def test_diffusion_in_clean_keeps_the_format_and_the_chroma_bytes(format):
     to_video = isp.Pipeline([{"encode": {"format": format}}])
     frame = to_video.process(isp.Frame.from_array(noise(21, 35, 3)))
-    result = isp.Pipeline("clean").process(frame)
+    result = isp.Pipeline({"extends": "clean", "set": {"antialias.mode": "edges"}}).process(frame)
     assert (result.planes[0] != frame.planes[0]).any()
     for given, made in zip(frame.planes[1:], result.planes[1:], strict=True):
         np.testing.assert_array_equal(made, given)
