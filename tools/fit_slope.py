@@ -3,12 +3,14 @@
 It starts from the constants in use, and prints better ones. Never give it a test set.
 
 Two sensors count equally. One sees sRGB's primaries, as in the papers. The other sees paler
-colours, as a real camera does, and its matrix then magnifies every error of hue.
+colours, as a real camera does, and its matrix then magnifies every error of hue. Each also looks
+through a soft lens that leaves some fringes, and is then scored against what it saw.
 """
 
 import sys
 from pathlib import Path
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
@@ -21,6 +23,8 @@ from isp.stages.demosaic.slope import Constants, slope
 from tools.benchmarks._harness import CAMERA_MATRIX
 
 SIDE, BORDER = 160, 12
+BLUR, FRINGES = 0.6, 0.4  # deviations, in pixels
+LENS_WEIGHT = 0.2
 CROP = np.s_[176 : 176 + SIDE, 176 : 176 + SIDE]
 SCORED = np.s_[:, BORDER:-BORDER, BORDER:-BORDER]
 
@@ -30,6 +34,17 @@ def photographed(crops: NDArray[np.uint8], matrix: NDArray[np.float64]) -> isp.F
     camera = TRANSFERS["srgb"].decode(np.vstack(crops) / 255) @ np.linalg.inv(matrix).T
     mosaic = mosaic_of(camera, "RGGB").astype(np.float32)
     return isp.Frame.from_array(mosaic, cfa="RGGB", gains=(1, 1, 1), camera_matrix=matrix)
+
+
+def through_lens(crop: NDArray[np.uint8], generator: np.random.Generator) -> NDArray[np.uint8]:
+    """Blurred, with red and blue each moved a little."""
+    light = cv2.GaussianBlur(TRANSFERS["srgb"].decode(crop / 255), (0, 0), BLUR)
+    for channel in (0, 2):
+        move = np.column_stack([np.eye(2), generator.normal(0, FRINGES, 2)])
+        light[..., channel] = cv2.warpAffine(
+            light[..., channel], move, (SIDE, SIDE), None, cv2.INTER_LANCZOS4, cv2.BORDER_REFLECT
+        )
+    return np.asarray(np.rint(255 * TRANSFERS["srgb"].encode(light.clip(0, 1))), np.uint8)
 
 
 def decibels(fit: Constants, frame: isp.Frame, crops: NDArray[np.uint8]) -> float:
@@ -51,14 +66,18 @@ def constants_at(logarithms: NDArray[np.float64]) -> Constants:
 
 def main(folder: Path) -> None:
     crops = np.stack([np.asarray(isp.read(file))[CROP] for file in sorted(folder.glob("*.png"))])
-    frames = [photographed(crops, matrix) for matrix in (np.eye(3), CAMERA_MATRIX)]
+    generator = np.random.default_rng(0)
+    fringed = np.stack([through_lens(crop, generator) for crop in crops[::2]])
+    matrices = np.eye(3), CAMERA_MATRIX
+    cases = [(photographed(each, matrix), each) for each in (crops, fringed) for matrix in matrices]
+    weights = np.array([1, 1, LENS_WEIGHT, LENS_WEIGHT])
 
     def scores(logarithms: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.array([decibels(constants_at(logarithms), frame, crops) for frame in frames])
+        return np.array([decibels(constants_at(logarithms), *case) for case in cases])
 
     start = np.zeros(len(Constants._fields))
-    options = {"eps": 0.02, "maxfun": 250}
-    best = minimize(lambda at: -scores(at).mean(), start, method="L-BFGS-B", options=options).x
+    options = {"eps": 0.02, "maxfun": 80}
+    best = minimize(lambda at: -scores(at) @ weights, start, method="L-BFGS-B", options=options).x
     print(f"From {scores(start).round(3)} dB to {scores(best).round(3)} dB, with")
     for name, value in constants_at(best)._asdict().items():
         print(f"    {name}: float = {value:.3g}")

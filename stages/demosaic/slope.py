@@ -24,6 +24,8 @@ class Constants(NamedTuple):
     flat: float = 1.4e-6  # keeps the weights finite where nothing is rough
     near_tap: float = 0.142  # of a one-sided mean
     far_tap: float = 0.601
+    spread: float = 0.778  # how far the means may stray, in gaps between the row's and the column's
+    restraint: float = 0.24  # the share of any more that is taken back
     mending: float = 0.297  # how much of the detail that the slope disowns is taken out of green
     green_prior: float = 1.18  # green's slope against the sample, where there is no detail
     green_doubt: float = 0.0237  # the detail's energy at which the data count as much as the prior
@@ -98,7 +100,11 @@ def _side(
 
 @wide_kernel
 def _first_green(out: Planes, halves: Planes, weights: Planes, fit: Constants) -> None:
-    """At red and blue sites. Each side has the weight of the next like site on that side."""
+    """At red and blue sites. Each side has the weight of the next like site on that side.
+
+    Where row and column agree by themselves, the colour does change, as in a lens's fringe, and
+    means would draw steps.
+    """
     for y in range(out.shape[1]):
         row, column = y + 4, y % 2 + 4
         for x in range(0, out.shape[2], LANES):
@@ -111,6 +117,13 @@ def _first_green(out: Planes, halves: Planes, weights: Planes, fit: Constants) -
                 + _side(halves, row, x, column, 1, 0, fit) * to_south
             )
             difference = blended / (to_west + to_east + to_north + to_south)
+            in_row = _difference(halves, row, x, column, 0, 1, fit)
+            in_column = _difference(halves, row, x, column, 1, 0, fit)
+            stray, gap = (
+                difference - (in_row + in_column) * 0.5,
+                abs(in_row - in_column) * fit.spread,
+            )
+            difference -= (stray - minimum(maximum(stray, -gap), gap)) * fit.restraint
             store(out, 0, y, x, at(halves, row, x, column) + difference)
 
 
