@@ -5,6 +5,9 @@ from isp.formats.format import Format
 from isp.stages._shared.transfer import encoded, linear
 from isp.stages._shared.yuv import as_rgb, as_yuv
 
+# In `metadata.extra`: a merged bracket holds light up to this many times white.
+HEADROOM = "headroom"
+
 
 def as_light(source: Format) -> Operand:
     """Linear RGB for YUV; otherwise the same channels, linear."""

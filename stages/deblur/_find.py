@@ -13,7 +13,7 @@ from isp.compiler.kernels import Planes, kernel, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, splat, sqrt, store
 from isp.contract.steps import Measure, Operand, Tiled, View, format_of
 from isp.stages._shared.control import Statistic
-from isp.stages._shared.math import total
+from isp.stages._shared.math import log2, total
 from isp.stages.deblur._restore import BLACK
 
 Counts = NDArray[np.int64]
@@ -27,7 +27,8 @@ _BY_LEVEL = _LEVELS * _ENERGIES
 _NEAR_CLIPPING = 0.95  # an edge that runs into clipping looks sharper than it is
 _NEAR_BLACK = (BLACK + 0.0005) ** 0.5  # where noise may have been cut off
 _FEWEST = 8  # patches that a figure may rest on
-_FINE_SHARE = 0.35  # of the noise's variance, in the fine detail of a quiet patch
+# The share of the noise's variance that is in the fine detail of a quiet patch, and of any other.
+_FINE_SHARE, _USUAL_FINE_SHARE = 0.35, 0.6
 _QUIET_RANK, _SHARP_RANK = 0.025, 0.85
 _FLOORS = (0.0, 0.003, 0.01, 0.03, 0.1)  # the variance's offset over its slope
 _DIM, _CLEAR = 0.05, 16  # a level, and how many times its noise a patch's gradients must be
@@ -54,7 +55,7 @@ def _root(out: Planes, luma: Planes) -> None:
 
 
 def _bin(value: float, least: float, an_octave: int, count: int) -> int:
-    return min(int(math.log2(max(value / least, 1.0)) * an_octave), count - 1)
+    return min(int(log2(splat(max(value / least, 1.0)))[0] * an_octave), count - 1)
 
 
 def _energy_bin(energy: float) -> int:
@@ -110,7 +111,7 @@ def _noise(by_level: Counts) -> tuple[float, float]:
 
 def _radius(by_energy: Counts, noise: tuple[float, float]) -> float:
     """From the stronger half of the patches that stand clear of the noise, less its part."""
-    quiet = (noise[0] + noise[1] / _DIM) / 4 * _FINE_SHARE
+    quiet = (noise[0] + noise[1] / _DIM) / 4 * _USUAL_FINE_SHARE
     energies, ratios = np.nonzero(by_energy)
     counts, coarse = by_energy[energies, ratios], _energies(energies)
     counts *= coarse > quiet * _CLEAR

@@ -27,7 +27,7 @@ Array = NDArray[np.float64]
 _BINOMIAL = tuple(math.comb(7, tap) / 64 for tap in range(8))
 _PATCH_ROWS, _PATCH_COLUMNS = 8, 16  # of 2x2 pixels each
 SMALLEST = (8 * _PATCH_ROWS, 4 * _PATCH_COLUMNS)  # frame, for there to be enough patches
-_SAMPLE_ROWS = 128
+_SAMPLE_ROWS = 96
 _SIDE = 16  # patches are summed in a grid of cells
 _FIELDS = 8
 _ONE = 1 << 20
@@ -95,8 +95,8 @@ def _compare(smooth: Planes, color: int, top: int, left: int) -> tuple[float, ..
     explained = (shared**2 / energy + (odd[0] ** 2 + odd[1] ** 2) / (4 * curvature)) / own_energy
     explained = min(explained, 1.0)
     fineness = curvature / energy
-    tangent = math.sqrt(fineness) / 2  # differences fall short of derivatives, by its arc over it
-    to_pixels = _SHORTFALL * tangent / math.atan(tangent) / (shared * fineness)
+    # Differences fall short of derivatives, the more so the finer the detail.
+    to_pixels = _SHORTFALL * (1 + min(fineness, 4.0) / 14) / (shared * fineness)
     return (
         min(fineness, 1.0) * explained**2 / (1.03 - explained),
         total(downs) / energy,
@@ -132,7 +132,8 @@ def _fit(cells: Array, axis: Axis) -> Terms:
         return 0.0, 0.0, 0.0, 0.0
     means = cells / cells[:, :1]
     matrices, sides = means[:, [[3, 4], [4, 5]]], means[:, 6:]
-    basis = np.array([shift_at(term, axis, means[:, 1], means[:, 2]) for term in np.eye(4)]).T
+    units = np.eye(4).tolist()
+    basis = np.array([shift_at(unit, axis, means[:, 1], means[:, 2]) for unit in units]).T
     effects = matrices @ basis
     trust = np.sqrt(cells[:, 0] / cells[:, 0].mean())  # a cell's patches often err alike
     weights, scatter = trust, 0.0

@@ -10,7 +10,7 @@ from isp.contract.steps import Amend, Step
 from isp.formats.format import Format, color_count
 from isp.formats.metadata import Metadata
 from isp.stages._shared.control import Lock, Smoothing
-from isp.stages._shared.light import as_light, like
+from isp.stages._shared.light import HEADROOM, as_light, like
 from isp.stages.white_balance._estimate import measure_light, measure_spot
 from isp.stages.white_balance._gains import (
     balanced_metadata,
@@ -79,7 +79,9 @@ def white_balance(
     if not from_sensor:  # a finished picture has no level at which all colours clip
         highlights, white = "keep", 1.0
     level: Any = white
-    if white == "auto":
+    if from_sensor and (headroom := metadata.extra.get(HEADROOM, 1.0)) > 1:
+        level = headroom * (1.0 if white == "auto" else white)
+    elif white == "auto":
         level = measure_white(light, metadata.gains).then(lambda found: found["white"])
     chosen: Any = gains
     if gains is None and spot:

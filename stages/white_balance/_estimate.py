@@ -21,6 +21,7 @@ from isp.base.errors import IspWarning
 from isp.base.region import Region
 from isp.color.camera import gains_for
 from isp.compiler.kernels import Planes, kernel
+from isp.compiler.vector import splat
 from isp.contract.steps import Derived, Measure, Operand, View, format_of
 from isp.formats.format import Format, color_count, shown_area
 from isp.formats.metadata import Calibration
@@ -32,6 +33,7 @@ from isp.stages._shared.control import (
     sampled_rows,
     sampling,
 )
+from isp.stages._shared.math import log2
 
 Array = NDArray[np.float64]
 
@@ -53,7 +55,7 @@ _SPOT_SHARE = 0.02  # of the shorter side
 
 
 def _bin(ratio: np.float32) -> int:
-    return math.floor((math.log2(ratio) - _LOWEST_STOPS) * _BINS_A_STOP)
+    return math.floor((log2(splat(ratio))[0] - _LOWEST_STOPS) * _BINS_A_STOP)
 
 
 @kernel

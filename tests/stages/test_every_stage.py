@@ -15,6 +15,7 @@ RANDOM = np.random.default_rng(0)
 MOSAIC = isp.Frame.from_array(RANDOM.random((48, 64), np.float32), cfa="RGGB", white=4095)
 SPLIT = np.tile([[0.3, 0.309], [0.3, 0.3]], (24, 32)) + RANDOM.normal(0, 0.001, (48, 64))
 UNEVEN = isp.Frame.from_array(SPLIT, cfa="RGGB")
+LARGER_MOSAIC = isp.Frame.from_array(np.tile(MOSAIC, (2, 2)), cfa="RGGB")
 COLORS = isp.Frame.from_array(RANDOM.random((37, 53, 3), np.float32), transfer="linear")
 
 # With their defaults, or on a frame that says nothing of itself, these have nothing to do.
@@ -23,6 +24,7 @@ AT_WORK = [
     ("dark_frame", {"file": "dark.npz"}, (MOSAIC,)),
     ("even_greens", {}, (UNEVEN,)),
     ("flat_field", {"file": "flat.npz"}, (MOSAIC,)),
+    ("fringes", {}, (LARGER_MOSAIC,)),
     ("lens", {}, (COLORS.replace(exif=EXIF),)),
     ("lens_shading", {"corners": 1}, ()),
     ("lut", {"file": "look.cube"}, ()),
