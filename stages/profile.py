@@ -71,7 +71,7 @@ def _with_colors(source: Format, metadata: Metadata, colors: ColorProfile, file:
         warnings.warn(f"{file}: skipped {', '.join(colors.skipped)}", IspWarning, stacklevel=2)
     changes: dict[str, Any] = {}
     if colors.calibration:
-        analog = metadata.calibration and metadata.calibration.analog_balance
+        analog = metadata.calibration.analog_balance if metadata.calibration else None
         calibration = dataclasses.replace(colors.calibration, analog_balance=analog)
         if not (changes := color_fields(calibration, metadata.gains)):
             raise InputError(f"{file} has no usable matrix for this shot's light")

@@ -51,7 +51,7 @@ def _count_levels(
                     for across in range(weights.shape[2]):
                         weight = weights[channel, down, across]
                         luminance += source[channel, y + down, x + across] * weight
-            stops = log2(splat(luminance))[0] if luminance > _DARKEST else _DARKEST_STOPS
+            stops = log2(splat(float(luminance)))[0] if luminance > _DARKEST else _DARKEST_STOPS
             totals[int(min((stops - _DARKEST_STOPS) * _BINS_A_STOP, _BINS - 1))] += 1
 
 

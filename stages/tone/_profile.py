@@ -154,7 +154,7 @@ def with_look(
 
     They are made for ProPhoto's primaries. A curve that is fitted to the camera's is kept.
     """
-    wide = exposed(_in_space(light, "prophoto", saturation), gain)
+    wide: Operand = exposed(_in_space(light, "prophoto", saturation), gain)
     if rendering.look_table:
         wide = hue_mapped(wide, rendering.look_table)
     if rendering.curve and isinstance(curve, Curve):
