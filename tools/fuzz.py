@@ -75,6 +75,7 @@ if __name__ == "__main__":
             "dcp",
             "heic",
             "jxl",
+            "xmp",
             "graphs",
         ],
     )

@@ -14,6 +14,9 @@ from typing import NamedTuple
 from isp.base.errors import InputError
 from isp.batch.lists import with_lists_read
 from isp.batch.state import read_records
+from isp.io.clips import dump
+from isp.io.sources import VIDEO_SUFFIXES
+from isp.io.stills.files import STILL_SUFFIXES
 
 _WILDCARD = re.compile(r"[*?\[]")
 _ANY_DEPTH = re.compile(r"(?<![^/\\])\*\*([/\\]+|$)")
@@ -31,6 +34,15 @@ class Kind(NamedTuple):
     name: str
     suffixes: tuple[str, ...]
     remedy: str  # for those that it leaves out
+
+
+STILLS = Kind(
+    "raw files or pictures",
+    tuple(STILL_SUFFIXES),
+    "run one by itself, or clips with --ext mp4",
+)
+CLIPS = Kind("clips", (*VIDEO_SUFFIXES, ".y4m", ".ser"), "stills need a run with --ext jpg")
+DUMPS = Kind("headerless frames", tuple(dump.SUFFIXES), "other files need a run without --size")
 
 
 class Shot(NamedTuple):

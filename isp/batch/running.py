@@ -11,26 +11,17 @@ from typing import Any, Literal, NamedTuple
 from isp.base.errors import IspError, IspWarning, UsageError, some_of, unknown
 from isp.batch import worker
 from isp.batch.executors import as_finished, refuse_late_fork
-from isp.batch.finding import Kind, find_inputs
+from isp.batch.finding import CLIPS, DUMPS, STILLS, find_inputs
 from isp.batch.folder import Folder, open_folder
 from isp.batch.naming import Job, name_outputs
 from isp.batch.outlets import Outlet
 from isp.batch.recipe import make_recipe, named_files, with_own_settings
-from isp.io.clips import dump
 from isp.io.options import checked_options
 from isp.io.sinks import FRAME_SUFFIXES, STREAM_SUFFIXES
-from isp.io.sources import DESCRIBING_OPTIONS, VIDEO_SUFFIXES
+from isp.io.sources import DESCRIBING_OPTIONS
 from isp.io.stills.exif.xmp import credits
-from isp.io.stills.files import STILL_SUFFIXES
 from isp.pipeline import description_of
 
-STILLS = Kind(
-    "raw files or pictures",
-    tuple(STILL_SUFFIXES),
-    "name a picture by itself to have it tried, and give --ext mp4 for clips",
-)
-CLIPS = Kind("clips", (*VIDEO_SUFFIXES, ".y4m", ".ser"), "stills need a run with --ext jpg")
-_DUMPS = Kind("headerless frames", tuple(dump.SUFFIXES), "other files need a run without --size")
 _MOST_FILES_IN_MEMORY = 8
 _MOST_SUBMITTED = 1024  # enough for a large cluster; a waiting task holds only names
 
@@ -81,9 +72,9 @@ class Batch:
             make_recipe(graph, each.output, each.pipeline.threads, plugins, reading, writing, notes)
             for graph, each in zip(self._descriptions, outlets, strict=True)
         )
-        kind = _DUMPS if "width" in reading else CLIPS if self._of_clips else STILLS
+        kind = DUMPS if "width" in reading else CLIPS if self._of_clips else STILLS
         self._inputs, self._faults, left_out = find_inputs(names, self._folders, kind)
-        _warn(left_out, f"left out, as not known {kind.name}", kind.remedy)
+        _warn(left_out, f"left out of a batch of {kind.name}", kind.remedy)
         self.count = len(self._inputs) * len(outlets) + len(self._faults)
 
     def run(
@@ -117,7 +108,7 @@ class Batch:
         keys = ((name, outlet) for name in names for outlet in range(len(self._recipes)))
         ordered = [outcomes[key] for key in keys if key in outcomes]
         kept = [str(each.output) for each in ordered if each.kept]
-        _warn(kept, "kept, as changed since a batch made them", "--force replaces them")
+        _warn(kept, "kept, as changed since the last run", "--force replaces retouched pictures")
         return ordered
 
     def _find_stale(
@@ -208,6 +199,8 @@ def _reworded(message: object, pictures: Sequence[_Stale]) -> str:
 
 def _are_for_clips(suffixes: Sequence[str]) -> bool:
     for suffix in suffixes:
+        if suffix == ".m3u8":
+            raise UsageError("a playlist is many files, so no batch writes one; give --ext mp4")
         if suffix not in (*FRAME_SUFFIXES, *STREAM_SUFFIXES):
             raise UsageError(unknown("file type", suffix, (*FRAME_SUFFIXES, *STREAM_SUFFIXES)))
     if len(kinds := {suffix in STREAM_SUFFIXES for suffix in suffixes}) > 1:

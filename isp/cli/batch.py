@@ -36,8 +36,8 @@ def are_stills(inputs: Sequence[str], headerless: bool) -> bool:
 
 def are_clips(inputs: Sequence[str], headerless: bool) -> bool:
     """Whether these stand for several clips, and not for the frames of one."""
+    from isp.batch.finding import CLIPS
     from isp.batch.lists import list_files
-    from isp.batch.running import CLIPS
     from isp.io.clips.sequence import matching_files
 
     if not are_stills(inputs, headerless=True):
@@ -70,8 +70,11 @@ def run(
         executor = stack.enter_context(dask_executor(scheduler)) if scheduler else None
         advance = stack.enter_context(_progress(batch.count))
 
+        said: set[str] = set()  # a file that cannot be read fails in every output
+
         def show(outcome: "Outcome") -> None:
-            if outcome.error:
+            if outcome.error and str(outcome.error) not in said:
+                said.add(str(outcome.error))
                 print(f"isp: {outcome.error}", file=sys.stderr, flush=True)
             advance(outcome.status == "skipped")
 

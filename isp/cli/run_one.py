@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import click
 
 from isp.base.atomic import refuse_read_only
-from isp.base.errors import IspWarning, UsageError
+from isp.base.errors import IspWarning, UsageError, some_of
+from isp.batch.finding import CLIPS
 from isp.batch.outlets import Outlet, only_output, pair_up
 from isp.cli import batch, run_stream
 from isp.cli.options import PipelineOptions, parse_setting
@@ -21,10 +22,10 @@ from isp.cli.source_options import open_source
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, with_sidecar
 from isp.io.byte_streams import PIPE
-from isp.io.clips.sequence import NUMBER, matching_files
+from isp.io.clips.sequence import SequenceSink, StillSink, matching_files
+from isp.io.network.addresses import is_address
 from isp.io.sink import Sink
 from isp.io.sinks import (
-    FRAME_SUFFIXES,
     STREAM_SUFFIXES,
     open_recording,
     open_sink,
@@ -36,7 +37,6 @@ from isp.pipeline import Pipeline, description_of
 
 # Unlike the ends of `2026.12.25`, `v1.2` and `Mr. Smith`.
 _FILE_TYPE = re.compile(r"\.(\d?[a-z][a-z0-9]{0,4}|26[456])", re.IGNORECASE)
-_ADDRESS = re.compile(r"\w\w+://|(camera|sim):", re.IGNORECASE)
 
 
 class Call(NamedTuple):
@@ -56,7 +56,7 @@ def is_folder(output: str) -> bool:
     """Whether `-o` names a folder, which need not exist yet."""
     if output == PIPE or os.path.exists(output):
         return os.path.isdir(output)
-    if _ADDRESS.match(output):
+    if is_address(output):
         return False
     return output.endswith(("/", os.sep)) or not _FILE_TYPE.fullmatch(Path(output).suffix)
 
@@ -69,10 +69,11 @@ def run(
     reports, status = [], 0
     with ExitStack() as opened:
         source = opened.enter_context(call.open())
+        _warn_of_clips(call.inputs[0])
         pipelines = chosen.build_all("develop" if source.still else "live")
         folders = all(map(is_folder, outputs))
         outlets = pair_up(pipelines, outputs, exts, folders=folders) if outputs else []
-        sinks = [_open_sink(call, source, each) for each in outlets]
+        sinks = [opened.enter_context(_open_sink(call, source, each)) for each in outlets]
         recording = open_recording(call.record, source.rate) if call.record else None
         _refuse_clashes(source, sinks, recording)
         graphs = [_with_own_settings(each, source, chosen.settings) for each in outlets]
@@ -111,9 +112,16 @@ def _refuse_many_for_one(call: Call, outputs: Sequence[str]) -> None:
         not call.frames and not os.path.isfile(inputs[0]) and batch.are_stills(inputs, False)
     )
     for output in outputs if several else ():
-        is_clip = Path(output).suffix.lower() in ("", *STREAM_SUFFIXES) or _ADDRESS.match(output)
+        is_clip = Path(output).suffix.lower() in ("", *STREAM_SUFFIXES) or is_address(output)
         if not (is_clip or is_folder(output) or "%" in output):
             raise UsageError(f"several inputs need a folder/ or a clip as -o, not {output}")
+
+
+def _warn_of_clips(name: str) -> None:
+    files = sorted(os.listdir(name)) if os.path.isdir(name) else []
+    if clips := [file for file in files if file.lower().endswith(CLIPS.suffixes)]:
+        problem = f"its stills make one clip, which leaves out {some_of(clips)}"
+        warnings.warn(f"{name}: {problem}; name the clips to run them", IspWarning, stacklevel=2)
 
 
 def _refuse_clashes(source: Source, sinks: Sequence[Sink], recording: Sink | None) -> None:
@@ -133,15 +141,18 @@ def _refuse_clashes(source: Source, sinks: Sequence[Sink], recording: Sink | Non
 
 def _open_sink(call: Call, source: Source, outlet: Outlet) -> Sink:
     name, suffix = outlet.name, outlet.suffix
+    own_suffix = "" if is_address(name) else Path(name).suffix.lower()
     if is_folder(name):
         name = _name_in_folder(name, suffix or ".jpg", source, call.force)
-    elif suffix and name != PIPE and Path(name).suffix.lower() not in (suffix, ""):
+    elif suffix and own_suffix not in (suffix, ""):
         raise UsageError(f"-o {name} and --ext {suffix[1:]} disagree; give one of them")
     options = {"rate": source.rate, **call.writing}
     sink = open_sink(name, suffix=suffix, numbered=not source.still, **options)
     refuse_to_overwrite(source, sink)
     refuse_read_only(name)
-    holds_one = Path(name).suffix.lower() in FRAME_SUFFIXES and not NUMBER.search(Path(name).name)
+    if sink.address:
+        click.echo(f"isp: serving on {sink.address}", err=True)
+    holds_one = isinstance(sink, StillSink) and not isinstance(sink, SequenceSink)
     if holds_one and not (source.live or source.count == 1 or call.frames):
         problem = "it gets only the first frame; for all, put %04d in the name"
         warnings.warn(f"{name}: {problem}", IspWarning, stacklevel=2)

@@ -147,7 +147,7 @@ def test_each_bad_input_is_named_and_the_rest_finish():
 
 @pytest.mark.parametrize("inputs", ["in", "in/*", "in/**"])
 def test_files_of_other_kinds_are_named_once(inputs):
-    shoot("in/a.png", "in/b.psd", "in/x/c.mov", "in/a.xmp")
+    shoot("in/a.png", "in/b.psd", "in/x/c.mov", "in/a.pp3")
     with pytest.warns(isp.IspWarning, match=r"^left out.*: in/b.psd, in/x/c.mov; ") as heard:
         assert statuses(copy(inputs)) == ["written"]
     assert len(heard) == 1

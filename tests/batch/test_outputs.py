@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -66,6 +67,8 @@ def test_every_output_is_written(arguments, widths):
         ("in -o o --ext jpg --ext JPG", "both go to"),
         ("sim:64x48 -o o/a.y4m -o o/b.y4m --frames 1", "takes one -o"),
         ("sim:64x48 --record o/a.ser --record o/b.ser --frames 1", "given twice"),
+        ("a.mp4 b.mp4 -o o --ext m3u8", "a playlist"),
+        ("in -o camera:9", "camera:9"),
         ("a.mp4 b.mp4 -o o/all.mp4", "-o FOLDER/ --ext mp4"),
     ],
 )
@@ -138,6 +141,22 @@ def test_a_batch_of_clips(inputs):
     for name, frames in clips.items():
         assert joined(load(f"out/{name}.mkv")) == joined(frames)
     assert "0 written, 2 up to date" in run("run", *inputs, "-o", "out", "--ext", "mkv").err
+
+
+def test_what_is_left_out_or_fails_is_said_once():
+    Path("in/clip.mov").touch()
+    assert run("run", "in", "-o", "a.y4m").err.count("leaves out clip.mov") == 1
+    Path("in/empty.png").touch()
+    said = run("run", "in", "-o", "x", "-o", "y", "-p", "two.yaml").err
+    assert (said.count("clip.mov"), said.count("empty.png")) == (1, 1)
+
+
+def test_a_batch_of_clips_keeps_their_sound():
+    inputs = "-f lavfi -i color=s=64x48:d=0.2 -f lavfi -i sine=d=0.2"
+    subprocess.run(["ffmpeg", "-v", "error", *inputs.split(), "a.mov"], check=True)
+    assert run("run", "*.mov", "-o", "out", "--ext", "mp4").status == 0
+    asked = "ffprobe -v error -show_entries stream=codec_type -of csv=p=0 out/a.mp4"
+    assert subprocess.check_output(asked.split(), text=True).split() == ["video", "audio"]
 
 
 def test_a_clip_goes_to_several_outputs_and_keeps_what_is_in_a_folder():

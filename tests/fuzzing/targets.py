@@ -14,6 +14,7 @@ import isp
 from isp.color.cube import read_cube
 from isp.color.icc import make_profile
 from isp.formats.pixels import names
+from isp.io.stills.exif import xmp
 from isp.io.stills.exif.containers import container_notes
 from isp.profiles import color_profile
 from isp.profiles.camera_profile import read_profile
@@ -153,6 +154,19 @@ def _profile_samples(path):
     return [(_TESTS / "stored/profile_version_1.toml").read_bytes()]
 
 
+def _xmp(path):
+    """As a sidecar, and inside a file. Whatever is read can be written and read again."""
+    with path.open("rb") as file:
+        notes = xmp.sidecar_notes(path) | xmp.embedded_notes(file)
+    if packet := xmp.pack(notes, None):
+        assert xmp.parse_notes(packet.decode())
+
+
+def _xmp_samples(path):
+    notes = {"Rating": 3, "Keywords": ("a", "b"), "Title": "c", "Artist": "d; e", "Label": "f"}
+    return [xmp.pack(notes, "stages: [tone]")]
+
+
 TARGETS = {
     "yaml": (_pipeline, _pipeline_samples),
     "y4m": (_clip, _clip_samples),
@@ -162,6 +176,7 @@ TARGETS = {
     "notes": (_notes, _notes_samples),
     "heic": (isp.read, _picture_samples),
     "jxl": (isp.read, _picture_samples),
+    "xmp": (_xmp, _xmp_samples),
     "cube": (read_cube, _cube_samples),
     "packed": (_buffer, _buffer_samples),
     "toml": (read_profile, _profile_samples),
