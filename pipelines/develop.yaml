@@ -31,5 +31,6 @@ stages:
 
   - crop
   - orient
+  - straighten
   - resize
   - encode

@@ -97,11 +97,21 @@ def _gain(sums: Planes, x: int, own: Lanes, slope: float, offset: float) -> Lane
     return (sharp - own) * excess / (own * ramp)
 
 
+def _copy(out: Planes, picture: Planes) -> None:
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                store(out, channel, y, x, load(picture, channel, y, x))
+
+
 @in_place
 @wide_kernel
 def _restore(
     out: Planes, picture: Planes, luma: Planes, taps: Table, noise: tuple[float, float]
 ) -> None:
+    if taps[0, 0] == 1:  # nothing is blurred
+        _copy(out, picture)
+        return
     sums = local_array((6, _STRIP + WIDE))
     for y in range(out.shape[1]):
         for left in range(0, out.shape[2], _STRIP):

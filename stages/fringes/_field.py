@@ -11,6 +11,7 @@ from isp.formats.format import Format, shown_area
 _Place = TypeVar("_Place", float, NDArray[np.float64])
 Terms = tuple[float, float, float, float]
 """In pixels: outward by the radius, and by its cube, both at a corner; and down and across."""
+NO_SHIFT = (0.0, 0.0, 0.0, 0.0)
 
 
 class Axis(NamedTuple):

@@ -19,7 +19,7 @@ from isp.formats.format import Format
 from isp.stages._shared.control import Statistic
 from isp.stages._shared.math import total
 from isp.stages.demosaic._halves import at
-from isp.stages.fringes._field import Axis, Terms, axis_of, shift_at
+from isp.stages.fringes._field import NO_SHIFT, Axis, Terms, axis_of, shift_at
 
 Array = NDArray[np.float64]
 
@@ -129,7 +129,7 @@ def _fit(cells: Array, axis: Axis) -> Terms:
     """Least squares, in which cells that disagree count for less. Doubtful terms come out as 0."""
     cells = cells[cells[:, 0] > _ONE / 100]
     if len(cells) < _FEWEST_CELLS:
-        return 0.0, 0.0, 0.0, 0.0
+        return NO_SHIFT
     means = cells / cells[:, :1]
     matrices, sides = means[:, [[3, 4], [4, 5]]], means[:, 6:]
     units = np.eye(4).tolist()
@@ -148,7 +148,9 @@ def _fit(cells: Array, axis: Axis) -> Terms:
     # The mean square of the shifts where there are edges, against what chance would give.
     found = terms @ evidence @ terms
     doubt = _HARMLESS**2 * weights.sum() + 24 * scatter
-    first, cubic, down, across = (terms * np.clip(found / doubt - 1, 0, 1)).tolist()
+    if not found > doubt:
+        return NO_SHIFT
+    first, cubic, down, across = (terms * min(found / doubt - 1, 1)).tolist()
     return first, cubic, down, across
 
 

@@ -14,7 +14,7 @@ from isp.contract.steps import Input, Measure, Operand, Tiled
 from isp.formats.format import Format
 from isp.stages._shared.companding import expand
 from isp.stages.demosaic._halves import at, half_step
-from isp.stages.fringes._field import Axis, Terms, axis_of, shift_at
+from isp.stages.fringes._field import NO_SHIFT, Axis, Terms, axis_of, shift_at
 
 _FARTHEST = 3.999
 _RUN, _RUNS_TO_CORNER = 32, 18  # a run's least length, and how few may reach a corner
@@ -34,8 +34,10 @@ def _along(
 
 
 @wide_kernel
-def _green(out: Planes, halves: Planes, phase: int) -> None:
+def _green(out: Planes, halves: Planes, phase: int, is_wanted: bool) -> None:
     """At every pixel, in halves."""
+    if not is_wanted:
+        return
     for y in range(out.shape[1]):
         site = (y + phase) % 2
         for x in range(0, out.shape[2], LANES):
@@ -100,14 +102,15 @@ def _move(
     run = _RUN * max(int(axis.to_corner / (_RUN * _RUNS_TO_CORNER)), 1)
     for y in range(out.shape[1]):
         color = y % 2 ^ red[0]
-        site = color ^ red[1]
+        site, stays = color ^ red[1], terms[color] == NO_SHIFT
         # A run that the tile cuts is written past its end, and the next one mends that.
         for left in range(-(place.left % run), place.width, run):
             shift = shift_at(terms[color], axis, place.top + y, place.left + left + (run - 1) / 2)
             down, across = _straddle(shift[0]), _straddle(shift[1])
             for x in range(max(left, 0) // 2, min(left + run, place.width) // 2, LANES):
-                new = _shifted(halves, green, y, x, site, down, across)
-                kept = load(halves, 1 - site, y + 4, x + 2)
+                new, kept = load(halves, site, y + 4, x + 2), load(halves, 1 - site, y + 4, x + 2)
+                if not stays:
+                    new = _shifted(halves, green, y, x, site, down, across)
                 if is_linear:
                     new, kept = expand(new), expand(kept)
                 pixels = interleave(kept, new) if site else interleave(new, kept)
@@ -118,7 +121,8 @@ def _move(
 def moved(mosaic: Format, halves: Operand, red: tuple[int, int], shifts: Measure) -> Tiled:
     """`red` is the row and column of the first red site."""
     phase, half_wide = sum(red) % 2, (1, Fraction(1, 2))
-    green = half_step(_green, 2, Input(halves, halo=(2, 1)), args=(phase,))
+    any_shift = shifts.then(lambda found: any(found["red"] + found["blue"]))
+    green = half_step(_green, 2, Input(halves, halo=(2, 1)), args=(phase, any_shift))
     reads = Input(halves, scale=half_wide, halo=(4, 2)), Input(green, scale=half_wide, halo=(2, 1))
     terms = shifts.then(lambda found: (found["red"], found["blue"]))
     arguments = axis_of(mosaic), terms, red, mosaic.transfer == "linear"

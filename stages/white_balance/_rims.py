@@ -15,7 +15,7 @@ from isp.stages.white_balance._gains import Gains
 
 _SIDE = 24  # cells, down and across
 _PADDED = _SIDE + 2
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 128, 512
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 192, 512
 _RIM, _CLIPPED = 0.75, 0.97  # shares of the clipping level
 _VIVID, _PALE = 0.3, 0.5  # the weakest colour over the strongest
 _FIELDS = 4  # each colour's sum at the rim, and a count of clipped samples

@@ -34,6 +34,7 @@ AT_WORK = [
     ("resize", {"scale": 1.3}, ()),
     ("statistics", {}, ()),
     ("statistics", {"delay": True}, ()),
+    ("straighten", {"angle": 100, "vertical": 10, "aspect": "3:2"}, ()),
     ("tone", {"exposure": "auto", "look": "standard", "saturation": 1.2}, ()),
     ("warp", {}, (COLORS.replace(warp=Warp(((0.95, 0.1, 0, 0, 0, 0),), (0.3, 0.6))),)),
     *(("encode", {"format": name}, ()) for name in ("rgb8", "rgb16", "nv12", "yuyv", "grey8")),

@@ -1,5 +1,6 @@
 """What correcting the lens adds to `develop`."""
 
+import sys
 from collections.abc import Iterator
 
 import isp
@@ -24,7 +25,7 @@ def lens() -> Iterator[Result]:
     ours, plain = (isp.Pipeline("develop", threads=THREADS) for _ in range(2))
     plain.set({"fringes.bypass": True, "deblur.bypass": True, "sharpen.amount": "auto"})
     seconds, peer = race(lambda: ours.process(frame), lambda: plain.process(frame))
-    found = ours.statistics()
-    notes = f"red found {sum(found['fringes']['red'][:2]):.2f} pixels out, of 2"
+    if not any(ours.statistics()["fringes"]["red"]):
+        sys.exit("no fringes were found, so the time says nothing")
     job = "24 MP through `develop`, with `fringes` and `deblur`"
-    yield Result(job, seconds, "With `sharpen` in their place", peer, notes)
+    yield Result(job, seconds, "With `sharpen` in their place", peer)
