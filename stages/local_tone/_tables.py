@@ -1,0 +1,86 @@
+"""From the levels that lie around each place, to a gain for each level there.
+
+A level's base is the mean of the nearby levels that are close to it, as in the bilateral grid of
+Chen, Paris and Durand (2007). The controls move the base, and the detail rides along.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from isp.stages.local_tone._grid import Values
+
+# Deviations in cells, and their shares. A long tail spreads what halo is left too thin to see.
+_REACHES = ((1.0, 0.7), (3.0, 0.3))
+_LIKENESS = 1.8  # stops: the deviation of the levels that count as one surface
+_DOUBT = 0.05  # a level with fewer neighbours than this share is its own base
+_LEAST_SLOPE = 0.1  # brighter stays brighter, or soft edges would get outlines
+_STRONGEST = 2.0  # stops, of `shadows` and `highlights`
+_FADE = 4.0  # stops over which those two set in
+_SKY_SHARE = 0.1  # of the picture: its brightest parts, which show the haze itself
+_THICKEST = 0.8
+
+
+class Controls(NamedTuple):
+    compression: float
+    shadows: float
+    highlights: float
+    clarity: float
+    dehaze: float
+
+
+@lru_cache(maxsize=16)
+def _spread(cells: int, reach: float) -> Values:
+    """From the middles of the cells to their corners."""
+    distances = np.arange(cells + 1)[:, None] - np.arange(cells) - 0.5
+    return np.exp(-0.5 * np.minimum((distances / reach) ** 2, 40)).astype(np.float32)
+
+
+def around(counts: Values) -> Values:
+    """The share of each level around each corner: by level, and then row and column."""
+    rows, columns, levels = counts.shape
+    planes = np.moveaxis(counts, 2, 0)
+    shares = np.zeros((levels, rows + 1, columns + 1), np.float32)
+    for reach, weight in _REACHES:
+        blurred = _spread(rows, reach) @ planes @ _spread(columns, reach).T
+        shares += blurred * (weight / blurred.sum(axis=0))
+    return shares.reshape(levels, -1)
+
+
+def _likeness(stops: Values) -> Values:
+    return np.exp(-0.5 * np.minimum(((stops[:, None] - stops) / _LIKENESS) ** 2, 40))
+
+
+def _eased(stops: Values) -> Values:
+    share = (stops / _FADE).clip(0, 1)
+    return share * share * (3 - 2 * share)
+
+
+def lifts(shares: Values, stops: Values, controls: Controls) -> Values:
+    """The change of each level at each corner. All is in stops from the level that stays."""
+    likeness, level = _likeness(stops), stops[:, None]
+    detail = (likeness * (level - stops) * (1 + _DOUBT)) @ shares / (likeness @ shares + _DOUBT)
+    base = level - detail
+    lift = controls.clarity * detail - controls.compression * base
+    if controls.shadows:
+        lift += controls.shadows * _STRONGEST * _eased(-0.5 - base)
+    if controls.highlights:
+        lift += controls.highlights * _STRONGEST * _eased(base + 2)
+    spare = lift + level * (1 - min(_LEAST_SLOPE, 1 - controls.compression))
+    rising = np.maximum.accumulate(spare) + np.minimum.accumulate(spare[::-1])[::-1]
+    return np.asarray(lift + rising / 2 - spare)
+
+
+def haze(shares: Values, stops: Values, values: Values, amount: float) -> tuple[Values, float]:
+    """The veil over each level at each corner, and the brightness of the air.
+
+    Haze is what the darkest parts of a surface have in common (He, Sun and Tang 2009).
+    """
+    brightest = np.diff(np.minimum(shares.mean(axis=1)[::-1].cumsum(), _SKY_SHARE), prepend=0)
+    sky = max(float(brightest @ values[::-1]) / _SKY_SHARE, float(values[1]))
+    likeness = _likeness(stops)
+    darkness = 1 / np.maximum(values, values[1] / 2) ** 2
+    doubted = likeness @ shares + _DOUBT
+    darkest = np.sqrt(doubted / ((likeness * darkness) @ shares + _DOUBT * darkness[:, None]))
+    return amount * _THICKEST * np.minimum(darkest, sky), sky
