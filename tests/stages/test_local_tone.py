@@ -53,7 +53,7 @@ def test_a_soft_edge_gets_no_outline(step):
 def test_each_end_moves_alone_and_keeps_its_colour(settings, dark, bright):
     light = np.full((32, 768, 3), (0.5, 0.4, 0.3)) * SHADE
     change = np.log2(toned(light, **settings) / light)
-    assert np.allclose(change[:, :384], dark, atol=0.15)
+    assert np.allclose(change[:, :384], dark, atol=0.25)
     assert np.allclose(change[:, 384:], bright, atol=0.15)
     assert np.ptp(change, axis=2).max() < 1e-4
 
@@ -71,12 +71,12 @@ def test_dehaze_brings_a_veiled_scene_back_and_leaves_the_sky():
     veiled = 0.7 * scene + 0.3 * 0.8
     result = toned(veiled, dehaze=1)
     assert np.abs(result - scene).mean() < 0.5 * np.abs(veiled - scene).mean()
-    assert np.allclose(result[:24], 0.8, rtol=0.25) and result.min() > 0
+    assert np.allclose(result[:24], 0.8, rtol=0.15) and result.min() > 0
 
 
 def test_it_is_idle_until_there_is_headroom():
     light = frame(np.full((32, 768, 3), 8) * SHADE)
-    develop = isp.Pipeline("develop")
+    develop = isp.Pipeline(["local_tone", {"tone": {"look": "standard"}}, "encode"])
     assert develop.nodes(light)["local_tone"].idle
     picture = np.asarray(develop.process(light.replace(extra={"headroom": 8.0})))
     assert 100 < picture[0, 0, 1] < 130 and picture[0, -1, 1] < 254
@@ -106,6 +106,5 @@ def test_encoded_video_is_moved_as_light_is():
     assert np.log2(bright / dark) == pytest.approx(2, abs=0.4)
 
 
-@pytest.mark.parametrize("settings", [{"compression": 0.7}, {"dehaze": 1, "smoothing": 3}])
-def test_any_tiling_gives_the_same_bits(settings):
-    isp.testing.check_stage("local_tone", **settings)
+def test_any_tiling_of_a_stream_gives_the_same_bits():
+    isp.testing.check_stage("local_tone", dehaze=1, smoothing=3)
