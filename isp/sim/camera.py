@@ -1,12 +1,14 @@
 """A lens and a sensor in front of the scene."""
 
-import threading
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from isp.frames.frame import Frame
 from isp.sim.canvas import STRIP_PIXELS, Array, row_strips
+from isp.sim.hand import shifted, tremor
 from isp.sim.scene import Lake, Plain, Sprite
 from isp.sim.settings import CASTS, MAX_PIXELS, Settings
 
@@ -25,16 +27,22 @@ _FILTERS = {
 }
 _FALLOFF = (1.15, 1.0, 0.92)  # red fades fastest, as behind an infrared-cut filter
 _SHOT_NOISE, _READ_NOISE = 6e-5, 2.5e-7  # variances, with white at 1
-_NOISE_FIELDS, _NOISE_FIELD_BYTES = 16, 160 << 20
+_USUAL_TIME = 0.01  # seconds
+_MOST_PIXELS_HELD = 10_000_000
 
 Box = tuple[slice, slice]
+Strip = tuple[slice, Array, Array]
+
+
+class Exposure(NamedTuple):
+    time: float = _USUAL_TIME
+    gain: float = 1.0
 
 
 class SimulatedCamera:
     """Frames that depend only on the settings and their index, and the truth behind them.
 
-    The still part of the scene is exposed once for each of a few noise fields, which then take
-    turns. A frame is a copy of one, exposed afresh only where something moves.
+    Only `request` makes later frames depend on anything else.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -55,7 +63,9 @@ class SimulatedCamera:
 
         width, height = settings.width, settings.height
         level = {"dark": 0.0, "flat": 0.6}.get(settings.scene)
-        self._scene = Lake(width, height) if level is None else Plain(width, height, level)
+        self._scene = (
+            Lake(width, height, settings.scene) if level is None else Plain(width, height, level)
+        )
         # The (x, y) centres of the chart's corner patches, clockwise from dark skin.
         self.chart_corners = self._scene.chart_corners
 
@@ -64,30 +74,48 @@ class SimulatedCamera:
         self.hot_pixels: Array = np.column_stack([sites % width, sites // width])  # x and y
         self._hot_levels = random.uniform(0.25, 1, len(sites)).astype(np.float32)
 
-        self._field_count = min(_NOISE_FIELDS, max(2, _NOISE_FIELD_BYTES // (2 * width * height)))
-        self._fields: dict[int, Array] = {}
+        self._requests = [(0, Exposure())]  # each with the first frame that has it
+        self._next_index = 0
         self._sprite_mosaics: dict[tuple[int, int, int], Array] = {}
-        self._lock = threading.Lock()
+        self._still_strips = lru_cache(maxsize=3)(self._all_still_strips)
 
     @staticmethod
     def parse(text: str) -> "SimulatedCamera":
         """The camera for a source such as `sim:1920x1080,cfa=xtrans,noise=0`."""
         return SimulatedCamera(Settings.parse(text))
 
+    def request(self, exposure_time: float, gain: float = 1.0) -> None:
+        """Ask for another exposure. As on a real sensor, `lag` more frames still have the old."""
+        self._requests.append((self._next_index + self.settings.lag, Exposure(exposure_time, gain)))
+
+    def exposure(self, index: int) -> Exposure:
+        time, gain = next(each for first, each in reversed(self._requests) if first <= index)
+        stops = (0, -self.settings.bracket, self.settings.bracket)[index % 3]
+        return Exposure(time * 2**stops, gain)
+
     def frame(self, index: int = 0) -> Frame:
         """The mosaic at `index / rate` seconds."""
-        settings = self.settings
-        field = index % self._field_count if settings.noise else 0
-        with self._lock:
-            if field not in self._fields:
-                self._fields[field] = self._expose_still(field)
-        pixels = self._fields[field].copy()
-        sprites = self._scene.sprites(index / self.rate)
+        settings, exposure = self.settings, self.exposure(index)
+        self._next_index = index + 1
+        pixels = np.empty((settings.height, settings.width), np.uint16)
+        whole = slice(0, settings.height), slice(0, settings.width)
         random = np.random.default_rng([settings.seed, 2, index])
-        for sprite in sprites:
-            box, _ = _overlap(sprite, (slice(0, settings.height), slice(0, settings.width)))
-            if pixels[box].size:
-                self._expose(self._moving(box, sprites), box, pixels, random)
+        if settings.shake:
+            colors = np.tensordot(self._to_sensor, self._seen(index), (1, 2))
+            self._expose(self._strips(self._filter(colors, 0, 0), whole, exposure), pixels, random)
+        else:
+            if pixels.size <= _MOST_PIXELS_HELD:
+                self._expose(self._still_strips(exposure), pixels, random)
+            else:
+                self._expose(self._strips(self._still_mosaic, whole, exposure), pixels, random)
+            sprites = self._scene.sprites(index / self.rate)
+            for box in (_overlap(sprite, whole)[0] for sprite in sprites):
+                if pixels[box].size:
+                    strips = self._strips(self._moving(box, sprites), box, exposure)
+                    self._expose(strips, pixels[box], random)
+        x, y = self.hot_pixels.T
+        raised = pixels[y, x] + self._hot_levels * (self.white - self.black)
+        pixels[y, x] = np.minimum(raised, self.white)
         frame = Frame.from_array(
             pixels,
             cfa=str(settings.cfa),
@@ -96,23 +124,28 @@ class SimulatedCamera:
             gains=self.gains.tolist() if settings.gains else None,
             camera_matrix=self.matrix if settings.matrix else None,
         )
-        metadata = frame.metadata.replace(
-            noise_profile=(self.noise,) * len(self.gains) if settings.noise else None,
+        return frame.replace(
+            noise=self._noise_at(exposure.gain) if settings.noise else None,
+            exposure_time=exposure.time,
+            gain=exposure.gain,
             timestamp=index / self.rate,
             name="sim:",
             exif={"Make": "isp", "Model": "Simulated camera"},
         )
-        return Frame(frame.format, frame.planes, metadata)
 
     def truth(self, index: int = 0) -> Array:
-        """What a perfect camera would give: unclipped linear sRGB, (height, width, 3)."""
+        """What a perfect camera would give at the usual exposure: unclipped linear sRGB."""
+        return self._seen(index) * np.float32(2**self.settings.exposure)
+
+    def _seen(self, index: int) -> Array:
         planes = self._still_truth.copy()
         whole = slice(0, self.settings.height), slice(0, self.settings.width)
         for sprite in self._scene.sprites(index / self.rate):
             box, part = _overlap(sprite, whole)
             colors = np.moveaxis(sprite.planes[:, *part], 0, -1)
             planes[box] = planes[box] * (1 - colors[..., 3:]) + colors[..., :3]
-        planes *= np.float32(2**self.settings.exposure)
+        if self.settings.shake and index:
+            return shifted(planes, *(self.settings.shake * tremor(self.settings.seed, index)))
         return planes
 
     def shading(self, x: Array, y: Array) -> Array:
@@ -151,7 +184,7 @@ class SimulatedCamera:
     @cached_property
     def _normal_values(self) -> Array:
         """Slices of this table, from random places, are far cheaper than new random numbers."""
-        count = 16 * max(min(STRIP_PIXELS, self._still_mosaic.size), self.settings.width)
+        count = 16 * max(STRIP_PIXELS, self.settings.width)
         return np.random.default_rng([self.settings.seed, 3]).standard_normal(count, np.float32)
 
     def _filter(self, planes: Array, top: int, left: int) -> Array:
@@ -181,29 +214,29 @@ class SimulatedCamera:
             light[place] += mosaic[part]
         return np.asarray(light)
 
-    def _expose_still(self, field: int) -> Array:
-        pixels = np.empty(self._still_mosaic.shape, np.uint16)
-        whole = slice(0, self.settings.height), slice(0, self.settings.width)
-        random = np.random.default_rng([self.settings.seed, 1, field])
-        self._expose(self._still_mosaic, whole, pixels, random)
-        return pixels
+    def _noise_at(self, gain: float) -> tuple[float, float]:
+        return self.noise[0] * gain, self.noise[1] * gain**2
 
-    def _expose(self, light: Array, box: Box, pixels: Array, random: np.random.Generator) -> None:
-        """Turn the light in a box into stored values: shading, noise, levels, hot pixels."""
-        span = self.white - self.black
+    def _strips(self, light: Array, box: Box, exposure: Exposure) -> Iterator[Strip]:
+        """The light in a box as stored values, and their noise's deviation."""
+        span, (slope, offset) = self.white - self.black, self._noise_at(exposure.gain)
         for rows in row_strips(*light.shape):
-            signal = light[rows] * self._lens[box][rows] if self.settings.shading else light[rows]
-            if self.settings.noise:
-                start = random.integers(len(self._normal_values) - signal.size)
-                normal = self._normal_values[start : start + signal.size].reshape(signal.shape)
-                signal = signal + normal * np.sqrt(np.abs(signal) * self.noise[0] + self.noise[1])
-            pixels[box][rows] = np.clip(signal * span + (self.black + 0.5), 0, self.white)
-        if self.settings.hot:
-            x, y = self.hot_pixels.T
-            inside = (box[0].start <= y) & (y < box[0].stop)
-            inside &= (box[1].start <= x) & (x < box[1].stop)
-            raised = pixels[y[inside], x[inside]] + self._hot_levels[inside] * span
-            pixels[y[inside], x[inside]] = np.minimum(raised, self.white)
+            signal = light[rows] * np.float32(exposure.time / _USUAL_TIME * exposure.gain)
+            if self.settings.shading:
+                signal *= self._lens[box][rows]
+            deviation = np.sqrt(np.abs(signal) * slope + offset) * span
+            yield rows, signal * span + (self.black + 0.5), deviation
+
+    def _all_still_strips(self, exposure: Exposure) -> list[Strip]:
+        whole = slice(0, self.settings.height), slice(0, self.settings.width)
+        return list(self._strips(self._still_mosaic, whole, exposure))
+
+    def _expose(self, strips: Iterable[Strip], pixels: Array, random: np.random.Generator) -> None:
+        for rows, mean, deviation in strips:
+            start = random.integers(len(self._normal_values) - mean.size)
+            values = self._normal_values[start : start + mean.size].reshape(mean.shape) * deviation
+            values += mean
+            pixels[rows] = values.clip(np.float32(0), np.float32(self.white), out=values)
 
 
 def _overlap(sprite: Sprite, box: Box) -> tuple[Box, Box]:

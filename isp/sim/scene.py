@@ -13,6 +13,12 @@ from isp.sim.foreground import CHART_CORNERS, paint_foreground
 from isp.sim.landscape import paint_landscape
 
 _LANDSCAPE_PIXELS = 2_400_000  # past this the distance is enlarged, as if slightly out of focus
+# The light on the distance, by colour, and on the deck.
+_LIGHTINGS = {
+    "lake": ((1.0, 1.0, 1.0), 1.0),
+    "night": ((0.006, 0.011, 0.022), 1 / 48),
+    "backlit": ((4.0, 4.0, 4.0), 1 / 16),
+}
 
 
 class Sprite(NamedTuple):
@@ -42,8 +48,10 @@ class Plain:
 class Lake:
     """A lake at sunset. All of its 16 by 9 units are in view, whatever the picture's shape."""
 
-    def __init__(self, width: int, height: int) -> None:
+    def __init__(self, width: int, height: int, lighting: str = "lake") -> None:
         self._width, self._height = width, height
+        far, self._near = _LIGHTINGS[lighting]
+        self._far = np.array(far, np.float32)[:, None, None]
         self._pixel = max(16 / width, 9 / height)
         self._left = 8 - width * self._pixel / 2
         self._top = 0.8 * (9 - height * self._pixel)  # spare height goes mostly to the sky
@@ -64,8 +72,9 @@ class Lake:
                 planes = landscape.planes[:, rows].copy()
             else:
                 planes = _enlarge(landscape.planes, rows, self._width, coarseness)
+            planes *= self._far / self._near
             paint_foreground(Canvas(planes, whole.x, whole.y[rows], self._pixel), landscape)
-            yield rows, planes
+            yield rows, planes * np.float32(self._near)
 
     def sprites(self, seconds: float) -> list[Sprite]:
         """All that moves, from far to near."""
@@ -78,7 +87,8 @@ class Lake:
 
     @cached_property
     def _balloons(self) -> list[Array]:
-        return [balloon.sprite(self._pixel) for balloon in BALLOONS]
+        sprites = [balloon.sprite(self._pixel) for balloon in BALLOONS]
+        return [np.concatenate([each[:3] * self._far, each[3:]]) for each in sprites]
 
 
 def _enlarge(planes: Array, rows: slice, width: int, factor: float) -> Array:

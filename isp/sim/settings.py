@@ -11,7 +11,7 @@ from isp.base.limits import check_size
 from isp.formats.cfa import Pattern
 
 MAX_PIXELS = 200_000_000
-SCENES = ("lake", "dark", "flat")
+SCENES = ("lake", "night", "backlit", "dark", "flat")
 CASTS = {  # the light's strength in the sensor's red, green and blue
     "neutral": (1.0, 1.0, 1.0),
     "warm": (1.45, 1.0, 0.55),
@@ -42,6 +42,9 @@ class Settings:
     matrix: bool = True
     shading: float = 0.0
     hot: int = 0
+    shake: float = 0.0
+    bracket: float = 0.0
+    lag: int = 0
 
     @staticmethod
     def parse(text: str) -> "Settings":
@@ -120,4 +123,7 @@ _READERS: dict[str, Callable[[str, str], Any]] = {
     "matrix": _choice(_SWITCHES),
     "shading": _number(float, 0, 0.9),
     "hot": _number(int, 0, 100_000),
+    "shake": _number(float, 0, 200),
+    "bracket": _number(float, 0, 8),
+    "lag": _number(int, 0, 100),
 }

@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pytest
 import rawpy
+from skimage.registration import phase_cross_correlation
 
 import isp
 from isp.color import colorchecker
@@ -10,6 +11,7 @@ from isp.formats.cfa import mosaic_of
 from isp.io.stills.dng.writer import write_dng
 from isp.sim import scene
 from isp.sim.camera import SimulatedCamera
+from isp.sim.hand import tremor
 
 
 def camera(options):
@@ -118,3 +120,44 @@ def test_a_large_frame_shows_the_same_scene(monkeypatch):
 def test_mistakes_are_named(options, message):
     with pytest.raises(isp.IspError, match=message):
         camera(options)
+
+
+def test_the_noise_never_repeats():
+    simulated = camera("64x48,flat,depth=16")
+    frames = np.array([np.asarray(simulated.frame(index))[::2, ::2] for index in range(256)], float)
+    assert frames.mean(axis=0).std() == pytest.approx(frames.std() / 16, rel=0.15)
+
+
+def test_a_request_is_answered_late_and_frames_state_their_own_exposure():
+    with isp.open("sim:32x24,flat,noise=0,exposure=-3,lag=2,frames=6") as source:
+        frames = [next(source)]
+        source.request(0.02, 1.5)
+        frames += source
+    stated = [(each.metadata.exposure_time, each.metadata.gain) for each in frames]
+    assert stated == [(0.01, 1)] * 3 + [(0.02, 1.5)] * 3
+    levels = [np.asarray(each)[0, 1] - 256.0 for each in frames]
+    assert levels[3] / levels[2] == pytest.approx(3, rel=0.01)
+
+
+def test_a_bracket_goes_in_threes():
+    times = [camera("8x8,bracket=2").frame(index).metadata.exposure_time for index in range(4)]
+    assert times == [0.01, 0.0025, 0.04, 0.01]
+
+
+def test_a_shaking_hand_moves_the_truth_and_the_mosaic_alike():
+    simulated = camera("160x90,shake=5,noise=0,depth=16,exposure=-3,rate=100000")
+    first, later = simulated.truth(0), simulated.truth(1)
+    found, *_ = phase_cross_correlation(first[..., 1], later[..., 1], upsample_factor=20)
+    assert found == pytest.approx(5 * tremor(0, 1), abs=0.2)
+    frame = simulated.frame(1)
+    green = (later @ np.linalg.inv(frame.metadata.camera_matrix).T)[::2, 1::2, 1]
+    stored = (np.asarray(frame)[::2, 1::2] - 4096.0) / 61439
+    assert np.abs(stored - green.clip(-1 / 15, 1)).max() < 1e-4
+
+
+def test_a_backlit_scene_has_six_stops_more_between_sky_and_deck():
+    def contrast(scene):
+        truth = camera(f"160x90,{scene}").truth(0)
+        return truth[:10].mean() / truth[-3:].mean()
+
+    assert np.log2(contrast("backlit") / contrast("lake")) == pytest.approx(6, abs=0.3)
