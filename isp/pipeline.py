@@ -146,9 +146,10 @@ class Pipeline:
             self._description = description
 
     def copy(self) -> "Pipeline":
-        """One with the same settings and automatic values, and threads of its own."""
+        """One with the same settings, automatic values and memory, and threads of its own."""
         twin = Pipeline(self._description, threads=self.threads, tile=self._schedule.tile)
-        twin._runner.take_over(self._runner)
+        with self._running:
+            twin._runner.take_over(self._runner)
         return twin
 
     def nodes(self, frame: Frames, ids: Sequence[str] | None = None) -> dict[str, NodeResult]:

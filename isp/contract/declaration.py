@@ -1,7 +1,7 @@
 """The `@stage` decorator: a function's signature is the stage's only declaration."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, update_wrapper
 from typing import (
     Annotated,
@@ -81,6 +81,14 @@ class Stage(Generic[_Arguments, _Result]):
             about = next((note for note in notes if isinstance(note, Param)), Param())
             hint = hint or (Any if default is REQUIRED or default is None else type(default))
             self.parameters[declared.name] = Parameter(declared.name, hint, default, about)
+
+    def with_lengths_scaled(self, values: Mapping[str, Any], factor: float) -> dict[str, Any]:
+        """The values for a picture of `factor` times the size."""
+        scaled = dict(values)
+        for name, parameter in self.parameters.items():
+            if parameter.about.pixels and isinstance(length := values.get(name), int | float):
+                scaled[name] = parameter.clamp(type(length)(length * factor))
+        return scaled
 
     def __call__(self, *inputs: _Arguments.args, **values: _Arguments.kwargs) -> _Result:
         return self.function(*inputs, **values)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeAlias, cast
 
 from numpy.typing import NDArray
@@ -136,11 +137,11 @@ class Previous:
 class _Recurrence:
     first: Operand
     next: Callable[[Operand], Operand]
-    _step: Operand = field(init=False, repr=False)
 
-    def __post_init__(self) -> None:
-        # At once, so that whatever it reads or raises counts as the stage's own doing.
-        object.__setattr__(self, "_step", self.next(cast(Operand, self)))
+    @cached_property
+    def _step(self) -> Operand:
+        """Not before the stage has returned, so that two of these may read each other."""
+        return self.next(cast(Operand, self))
 
     @property
     def format(self) -> Format:
@@ -167,6 +168,8 @@ class Repeat(_Recurrence):
 
 class Burst(tuple[Metadata, ...]):
     """The metadata of a burst's frames so far, for a stage's parameter with this annotation."""
+
+    complete = False  # the stage is being called for its result, with the first frame
 
 
 @dataclass(frozen=True, eq=False)

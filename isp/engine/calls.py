@@ -1,6 +1,7 @@
 """A kernel with its arguments, in the form that the driver calls."""
 
 import ctypes
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +28,7 @@ class Call:
 
     def bind(self, args: tuple[Any, ...]) -> bool:
         """Take these arguments, and say whether `entry` or `arguments` may have changed."""
-        if args is self._args:
+        if args is self._args or _same_objects(args, self._args):
             return False
         self._alive: list[Any] = []
         if isinstance(self._function, Kernel):
@@ -64,6 +65,10 @@ class Call:
         raise PipelineError(
             f"{self.node}: {name} raised {type(error).__name__}: {error}"
         ) from error
+
+
+def _same_objects(now: tuple[Any, ...], before: tuple[Any, ...] | None) -> bool:
+    return before is not None and len(now) == len(before) and all(map(operator.is_, now, before))
 
 
 class _PlainEntry:

@@ -94,7 +94,7 @@ class _Node:
         # By identity: two inputs of equal format are still two pictures.
         self._values = graph._offered | {id(format): value for format, value in inputs}
         self._kept: dict[int, Read] = {}
-        self._unstored: list[tuple[Previous, Read]] = []
+        self._unstored: list[tuple[Previous | Fold, Read]] = []
 
     def result(self, step: "Operand | Measure", facts: Iterable[Any]) -> Value:
         value = self._result(step)
@@ -104,11 +104,12 @@ class _Node:
                 self._graph._offered[id(measure)] = self._value(measure)
         # Last, since what is remembered is most often computed from what was.
         while self._unstored:
-            previous, carried = self._unstored.pop(0)
-            target = previous.step() if callable(previous.step) else previous.step or step
+            memory, carried = self._unstored.pop(0)
+            named = memory._step if isinstance(memory, Fold) else memory.step or step
+            target = named() if callable(named) else named
             if isinstance(target, Measure):
                 raise PipelineError("Previous takes a picture; for a statistic, use delay=True")
-            self._store(previous, carried, target)
+            self._store(memory, carried, target)
         return value
 
     def _result(self, step: "Operand | Measure") -> Value:
@@ -221,10 +222,10 @@ class _Node:
         kind = "repeat" if isinstance(step, Repeat) else kind
         carried = self._copy_out(self._joined(step.first), step.format, kind=kind)
         self._values[id(step)] = value = (self._extended(carried, step.format, kind != "repeat"),)
-        if isinstance(step, Previous):
-            self._unstored.append((step, carried))
-        else:
+        if isinstance(step, Repeat):
             self._store(step, carried, step._step)
+        else:
+            self._unstored.append((step, carried))
         return value
 
     def _store(self, step: Previous | Fold | Repeat, carried: Read, target: Operand) -> None:

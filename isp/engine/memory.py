@@ -1,12 +1,13 @@
 """What one frame leaves for the next. It outlives plans, so a change of settings keeps it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from isp.compiler.kernels import Planes
 from isp.engine.operations import Operation
 from isp.engine.scratch import whole_planes
+from isp.formats.format import Format
 
 
 @dataclass
@@ -21,6 +22,13 @@ class _Carried:
     written: bool = False
 
 
+def _copied(planes: Planes) -> Planes:
+    count, height, width = planes.shape
+    copy = whole_planes(Format(width, height, count, "data"))
+    copy[...] = planes
+    return copy
+
+
 class Memory:
     """The latest value of each measure, and the pictures of `Previous` and `Fold`."""
 
@@ -28,6 +36,15 @@ class Memory:
         self.statistics: dict[Hashable, Any] = {}
         self._pictures: dict[Hashable, _Carried] = {}
         self._finished = False
+
+    def copy(self) -> "Memory":
+        twin = Memory()
+        twin.statistics, twin._finished = dict(self.statistics), self._finished
+        for key, each in self._pictures.items():
+            if not each.for_one_burst:
+                new = None if each.new is None else _copied(each.new)
+                twin._pictures[key] = replace(each, old=_copied(each.old), new=new)
+        return twin
 
     def start_frame(self, again: bool) -> None:
         """Move on from the last frame, unless it failed or is to be drawn `again`."""

@@ -1,7 +1,8 @@
 """Call a node's stage for its steps, and again only when what it was given has changed."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -112,6 +113,17 @@ class Builder:
         return built
 
 
+@contextmanager
+def blamed_on(node: Node) -> Iterator[None]:
+    """Give whatever a stage's code raises the node's name, file and line."""
+    try:
+        yield
+    except IspError as error:
+        raise type(error)(f"{node.where}{node.id}: {error}") from error
+    except Exception as error:
+        raise PipelineError(f"{node.where}{node.id}: {type(error).__name__}: {error}") from error
+
+
 def _build(
     node: Node,
     inputs: tuple[Format, ...],
@@ -123,7 +135,7 @@ def _build(
     if node.stage.all_metadata:
         keywords[node.stage.all_metadata] = tuple(metadata)
     bypassed = keywords.pop(BYPASS.name, False) and node.stage.name != "decode"
-    try:
+    with blamed_on(node):
         step: Any = given[0] if bypassed else node.stage(*given, **keywords)
         changes: Mapping[str, Any] = {}
         while isinstance(step, Amend):  # a stage may amend what another stage gave it
@@ -135,9 +147,5 @@ def _build(
             raise PipelineError(f"must return a step such as Tiled, not {type(step).__name__}")
         format = given[0] if isinstance(step, Measure) else format_of(step)
         check_size(format.width, format.height, PipelineError)
-    except IspError as error:
-        raise type(error)(f"{node.where}{node.id}: {error}") from error
-    except Exception as error:
-        raise PipelineError(f"{node.where}{node.id}: {type(error).__name__}: {error}") from error
-    consulted = tuple(dict(each.consulted) for each in metadata)
+    consulted = tuple(each.consulted for each in metadata)  # a fold's `next` may still add to it
     return Built(node, given, values, consulted, step, format, changes)

@@ -4,12 +4,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from isp.base.errors import PipelineError
 from isp.contract.steps import Measure
 from isp.engine.flatten import Graph, Value
 from isp.engine.operations import Operation
 from isp.engine.plan import Plan, Schedule
-from isp.runtime.building import Built
+from isp.runtime.building import Built, blamed_on
 from isp.runtime.walk import Walk
 
 _KEPT_PLANS = 8
@@ -67,12 +66,10 @@ def flatten(walk: Walk) -> tuple[list[Operation], dict[str, Value]]:
     pictures = dict(values)
     for id, built in walk.built.items():
         given = [pictures[each] for each in walk.inputs[id]]
-        try:
+        with blamed_on(built.node):
             inputs = list(zip(built.inputs, given, strict=True))
             facts = built.changes.get("extra", {}).values()
             values[id] = graph.add_node(id, built.step, inputs, facts)
-        except PipelineError as error:
-            raise PipelineError(f"{built.node.where}{id}: {error}") from error
         pictures[id] = given[0] if isinstance(built.step, Measure) else values[id]
     graph.skip_needless_copies()
     return graph.operations, values

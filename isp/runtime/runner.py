@@ -71,9 +71,9 @@ class Runner:
         return seconds
 
     def take_over(self, other: "Runner") -> None:
-        """Go on from another's automatic values."""
+        """Go on from another's automatic values and remembered pictures."""
         self._formats = other._formats
-        self._memory.statistics.update(other._memory.statistics)
+        self._memory = other._memory.copy()
 
     def given(self, frames: BySource, **of_burst: Any) -> Given:
         sources = {id: (frame.format, frame.metadata) for id, frame in frames.items()}
@@ -159,7 +159,9 @@ class Runner:
     ) -> Mapping[str, Burst]:
         """Take each frame as far as the nodes that fold. Returns what those have seen."""
         meters = feeding_statistics(description, pictures)
-        operations, _ = flatten(self.walk(description, self.given(first), pictures, meters))
+        operations, _ = flatten(
+            self.walk(description, self.given(first, joins_burst=True), pictures, meters)
+        )
         nodes = list(dict.fromkeys(each.node for each in operations if each.kind == "fold"))
         bursts: Mapping[str, Burst] = {}
         if not nodes:

@@ -40,7 +40,7 @@ class Walk:
         # A node's metadata is that of the source behind its first input, with changes.
         self._origins = {id: id for id in given.sources}
         self._changes: dict[str, Mapping[str, Any]] = {id: {} for id in given.sources}
-        self._consulted: set[tuple[str, str]] = set()  # source and field
+        self._consulted: list[tuple[str, Mapping[str, Any]]] = []  # sources, and their fields
         for id in others:
             if id not in given.sources:
                 self._visit(id)
@@ -56,7 +56,8 @@ class Walk:
         now, before = given.sources, self.given.sources
         return not any(
             differs(getattr(now[source][1], name), getattr(before[source][1], name))
-            for source, name in self._consulted
+            for source, names in self._consulted
+            for name in names
         )
 
     def metadata_of(self, output: str, given: Given, used: Callable[[Measure], Any]) -> Metadata:
@@ -74,6 +75,8 @@ class Walk:
             node = node or self._description.by_id[id]
             stage, values = node.stage, self._values(node)
             inputs = tuple(self._readable(node, each) for each in node.inputs)
+            if (enlarged := self.format_of(inputs[0]).enlarged) != 1:
+                values = stage.with_lengths_scaled(values, enlarged)
             if stage.burst:
                 values = {**values, stage.burst: self._burst(id, inputs[0])}
             asked = inputs if stage.all_metadata else inputs[: len(stage.metadata)]
@@ -81,7 +84,7 @@ class Walk:
             self.built[id] = built = self._builder.node(node, formats, values, metadata)
             self.inputs[id] = inputs
             for each, names in zip(asked, built.consulted, strict=True):
-                self._consulted.update((self._origins[each], name) for name in names)
+                self._consulted.append((self._origins[each], names))
             self._origins[id], changes = self._origins[inputs[0]], self._changes[inputs[0]]
             self._changes[id] = amended(changes, built.changes) if built.changes else changes
         return self.built[id]
@@ -93,7 +96,8 @@ class Walk:
         seen = self.given.bursts.get(id, Burst())
         if self.given.joins_burst or not seen:
             seen = Burst((*seen, self._metadata(first_input).replace()))
-        self.bursts[id] = seen
+        self.bursts[id] = seen = Burst(seen)
+        seen.complete = not self.given.joins_burst
         return seen
 
     def _stored(self, id: str) -> str:
