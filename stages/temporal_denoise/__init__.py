@@ -1,0 +1,45 @@
+"""The `temporal_denoise` stage."""
+
+from functools import partial
+from typing import Annotated
+
+from isp.base.errors import FormatError
+from isp.contract.declaration import stage
+from isp.contract.parameters import Param
+from isp.contract.steps import Amend, Stack, Step, View, channels
+from isp.formats.format import Format
+from isp.formats.metadata import Metadata
+from isp.stages._shared.chroma import chroma_samples, held, picked
+from isp.stages._shared.frames.opponents import from_opponents, to_opponents
+from isp.stages._shared.frames.survey import noise_left
+from isp.stages.temporal_denoise._filter import filtered
+
+_LEFT = 0.02  # of the noise's variance, at full strength
+
+
+@stage(role="detail")
+def temporal_denoise(
+    source: Format,
+    metadata: Metadata,
+    *,
+    strength: Annotated[
+        float, Param("A factor on the noise's deviation, as it is measured.", min=0, max=4)
+    ] = 1.0,
+) -> Step:
+    """Reduce noise by following motion through earlier frames. It adds no delay."""
+    source.require(model=("rgb", "grey", "yuv"))
+    if strength == 0:
+        return source
+    if source.channels > 4:
+        raise FormatError(f"takes up to four colours, not {source.channels}")
+    clean = partial(filtered, is_light=source.transfer == "linear", strength=strength)
+    if source.subsampling == (2, 2):
+        samples = tuple(picked(channels(source, channel), 2) for channel in (1, 2))
+        luma, small = clean(channels(source, 0), Stack(source.data(2, scale=(2, 2)), samples))
+        return Stack(source, (luma, held(channels(small, 1, 2), source)))
+    if source.model == "yuv":
+        planes = View(source, clean(View(source.data(3), source), None)[0])
+        chroma = chroma_samples(planes, source.subsampling, source.siting or "left")
+        return Stack(source, (channels(planes, 0), *(held(each, source) for each in chroma)))
+    picture = from_opponents(clean(to_opponents(source), None)[0], source)
+    return Amend(picture, noise_left(metadata, _LEFT + max(1 - strength, 0) ** 2))

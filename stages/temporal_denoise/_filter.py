@@ -1,0 +1,134 @@
+"""A Kalman filter in time, on each level of a Laplacian pyramid.
+
+The last frame's mixture is moved onto this frame. Its error is what that frame left, plus whatever
+its difference from this frame holds beyond the noise. So a place that does not match starts anew.
+"""
+
+from functools import partial
+
+from isp.compiler.kernels import Planes, in_place, wide_kernel
+from isp.compiler.vector import LANES, load, maximum, minimum, select, store
+from isp.contract.steps import (
+    Input,
+    Operand,
+    Previous,
+    Stack,
+    Tiled,
+    channels,
+    format_of,
+)
+from isp.stages._shared.frames.motion import Search, flows
+from isp.stages._shared.frames.pyramid import (
+    HALF,
+    all_details,
+    block_energy,
+    filled,
+    half_size,
+    halved,
+    kept,
+    pair,
+    rebuilt,
+    repeated,
+    smoothed,
+)
+from isp.stages._shared.frames.shrinking import shrunk
+from isp.stages._shared.frames.survey import (
+    LEVELS,
+    UNKNOWN,
+    Noise,
+    noise_on,
+    noise_shape,
+    surveyed,
+)
+from isp.stages._shared.frames.warping import warped
+
+_SEARCH = Search(rounds=(1, 2), neighbors=0.2, fixed_is_cleaner=False)
+_MARGIN = 1.35  # a difference up to this many times the expected one is taken for noise
+_DRIFT = 0.01  # what moving the mixture adds to its error, over a frame's noise
+_LARGEST = 1e6
+
+
+@wide_kernel
+def _weigh(
+    out: Planes, misfit: Planes, last_shares: Planes, brightness: Planes, noise: Noise
+) -> None:
+    """This frame's share of the mixture, which is also the mixture's error over a frame's noise."""
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                variance = noise_shape(noise, load(brightness, 0, y, x)) * noise.variances[channel]
+                seen = smoothed(misfit, channel, y, x, 0.3) / (variance + 1e-20)
+                last = load(last_shares, channel, y, x)
+                error = last + _DRIFT + maximum(seen - (1 + last) * _MARGIN, 0.0)
+                store(out, channel, y, x, minimum(error / (error + 1), 1.0))
+
+
+@in_place
+@wide_kernel
+def _mix(out: Planes, earlier: Planes, own: Planes, shares: Planes) -> None:
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], 2 * LANES):
+                new, old = pair(own, channel, y, x), pair(earlier, channel, y, x)
+                share = repeated(shares, channel, y, x)
+                for half in range(2):
+                    # One NaN would otherwise stay for good.
+                    last = select(abs(old[half]) < _LARGEST, old[half], new[half])
+                    store(
+                        out, channel, y, x + half * LANES, last + (new[half] - last) * share[half]
+                    )
+
+
+def _kept_pyramid(finest: Operand, chroma: Operand | None) -> list[Operand]:
+    second: Operand = halved(finest)
+    if chroma is not None:
+        second = Stack(half_size(finest, 1 + format_of(chroma).channels), (second, chroma))
+    levels = [finest, kept(second)]
+    while len(levels) <= LEVELS:
+        levels.append(halved(levels[-1], keep=True))
+    return levels
+
+
+def filtered(
+    planes: Operand, small_chroma: Operand | None, is_light: bool, strength: float
+) -> tuple[Operand, Operand]:
+    """The first two levels, cleaned. Chroma follows luma in `planes`, or comes at half the size.
+
+    Chroma's finest level holds so little of the scene that it is not worth remembering.
+    """
+    own = _kept_pyramid(kept(planes), small_chroma)
+    colors = format_of(own[1]).channels - 1
+    mixtures: dict[int, Operand] = {LEVELS: own[LEVELS]}  # too smooth to hold any noise
+    last_luma = Previous(lambda: mixtures[0], first=channels(own[0], 0))
+    last_second = Previous(lambda: mixtures[1], first=own[1])
+    flow = flows(own, [last_luma, last_second], _SEARCH)
+    moved_chroma = warped(channels(last_second, 1, colors), flow[1], 1) if colors else None
+    earlier = _kept_pyramid(kept(warped(last_luma, flow[0])), moved_chroma)
+
+    details = list(zip(all_details(own), all_details(earlier), strict=True))
+    shares: dict[int, Operand] = {}
+    last_shares = [
+        Previous(partial(shares.__getitem__, level), first=filled(half_size(each), UNKNOWN))
+        for level, each in enumerate(earlier[:LEVELS])
+    ]
+    survey = surveyed(details, (own[LEVELS], earlier[LEVELS]), last_shares[0], is_light)
+
+    cleaned = [own[LEVELS]]
+    for level in reversed(range(LEVELS)):
+        old, brightness = details[level][1], own[level + 1]
+        new, noise = (
+            channels(details[level][0], 0, old.format.channels),
+            noise_on(level, survey, strength),
+        )
+        inputs = Input(block_energy(new, old), halo=1), last_shares[level], brightness
+        shares[level] = Tiled(half_size(old), _weigh, inputs=inputs, args=(noise,), keep=level > 0)
+        mixed = Tiled(old.format, _mix, inputs=(old, new, Input(shares[level], scale=HALF)))
+        mixtures[level] = rebuilt(mixed, mixtures[level + 1])
+        cleaned.insert(0, shrunk(mixed, cleaned[0], noise, shares[level], brightness))
+        if level == 1:  # so that the coarse levels' halos do not reach the finest
+            mixtures[1], cleaned[0] = kept(mixtures[1]), kept(cleaned[0])
+    if format_of(planes).channels == 1:
+        return cleaned[0], cleaned[1]
+    fine, everywhere = channels(details[0][0], 1, colors), filled(half_size(planes, 1), 1.0)
+    chroma = shrunk(fine, cleaned[1], noise, everywhere, brightness, first=1)
+    return Stack(format_of(planes), (cleaned[0], chroma)), cleaned[1]
