@@ -27,6 +27,7 @@ AT_WORK = [
     ("fringes", {}, (LARGER_MOSAIC,)),
     ("lens", {}, (COLORS.replace(exif=EXIF),)),
     ("lens_shading", {"corners": 1}, ()),
+    ("local_tone", {"compression": 0.7}, ()),
     ("lut", {"file": "look.cube"}, ()),
     ("orient", {"rotate": 90}, ()),
     ("orient", {"mirror": True}, ()),
