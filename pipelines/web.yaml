@@ -2,8 +2,7 @@
 version: 1
 extends: develop
 stages:
-  # Shrinking softens edges again, whatever was done to them at full size.
-  - sharpen: {amount: 1.0}
+  - sharpen:  # shrinking softens edges again, whatever was done at full size
     id: output_sharpen
 set:
   resize: {width: 2048, height: 2048, fit: true, enlarge: false}
