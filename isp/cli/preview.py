@@ -101,6 +101,8 @@ def command(
                 Window(session, _say).run()
         if unsaved := session.unsaved:
             _say(f"this tuning was not saved; a pipeline file can take it as it is: {unsaved}")
+        if others := sorted(session.shoot.unwritten.keys() - {session.player.name}):
+            _say(f"these pictures' settings could not be saved: {', '.join(others)}")
         if note := session.recorder.stop():
             _say(note)
 

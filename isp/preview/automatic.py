@@ -39,14 +39,14 @@ _NOTING = Stage(_noting)
 
 def arrivals(pipeline: Pipeline, description: Description, frame: Frame) -> dict[str, Arrival]:
     """Of each node that can be locked. `pipeline` is only asked, and is left with another graph."""
-    found = {}
-    for node in filter(can_lock, description.nodes):
-        note: list[Arrival] = []
-        probe = Node("preview:arrival", _NOTING, node.inputs[:1], {"note": note})
-        pipeline.load(replace(description, nodes=(*description.nodes, probe)))
-        pipeline.nodes(frame, [probe.id])
-        found[node.id] = note[0]
-    return found
+    notes: dict[str, list[Arrival]] = {node.id: [] for node in filter(can_lock, description.nodes)}
+    probes = [
+        Node(f"preview:arrival:{id}", _NOTING, description.by_id[id].inputs[:1], {"note": note})
+        for id, note in notes.items()
+    ]
+    pipeline.load(replace(description, nodes=(*description.nodes, *probes)))
+    pipeline.nodes(frame, [probe.id for probe in probes])
+    return {id: note[0] for id, note in notes.items()}
 
 
 def can_lock(node: Node) -> bool:

@@ -114,7 +114,7 @@ class Connection:
             case messages.Record(on):
                 return session.start_recording(viewer.pipeline) if on else session.stop_recording()
             case messages.Still():
-                return session.take_still(viewer.pipeline)
+                return viewer.take_still()
             case messages.Save():
                 return session.save_pipeline()
         return None

@@ -9,7 +9,9 @@ _CROPPING = ("crop", "aspect")
 
 
 def framing_node(description: Description) -> Node | None:
-    return next(filter(_frames, reversed(description.nodes)), None)
+    """Of several, one that is in use."""
+    candidates = filter(_frames, description.nodes)
+    return max(candidates, key=lambda node: bool(node.values), default=None)
 
 
 def _frames(node: Node) -> bool:

@@ -28,11 +28,18 @@ class Recorder:
         self.recording: Recording | None = None  # one whose file has been opened
         self._lock = threading.Lock()
 
-    def still(self, player: Player, description: Description, like: Pipeline) -> str:
-        frame, source = player.frame, player.source
-        export = Export(self._folder.new_name(source.name, self._folder.still_type), None, like)
-        with export.sink:
-            export.write(description, frame)
+    def still(
+        self, player: Player, description: Description, pipeline: Pipeline, frame: Frame
+    ) -> str:
+        """The pipeline may have drawn this frame last. It is left with another graph."""
+        export = Export(
+            self._folder.new_name(player.source.name, self._folder.still_type), pipeline
+        )
+        try:
+            with export.sink:
+                export.write(description, frame, again=True)
+        finally:
+            pipeline.agree(None)
         return f"Saved {export.name}"
 
     def start(self, player: Player, description: Callable[[], Description], like: Pipeline) -> str:
@@ -42,7 +49,7 @@ class Recorder:
                 raise UsageError("there are no frames to record; take a still")
             if (recording := self.recording) is None:
                 name = self._folder.new_name(player.source.name, self._folder.clip_type)
-                export = Export(name, player.source.rate, like)
+                export = Export(name, like.copy(), player.source.rate)
                 self.recording = recording = Recording(export, player, description, self._failed)
         self._on_change()
         return f"Recording {recording.export.name}"
@@ -66,20 +73,20 @@ class Recorder:
 class Export:
     """A file that takes frames through a pipeline, as `isp run` would."""
 
-    def __init__(self, name: Path, rate: float | None, pipeline: Pipeline) -> None:
+    def __init__(self, name: Path, pipeline: Pipeline, rate: float | None = None) -> None:
         self.name, self.is_raw = name, name.suffix in _RAW_TYPES
         self.sink: Sink = open_sink(str(name), rate=rate, numbered=False)
-        self._pipeline = pipeline.copy()
+        self._pipeline = pipeline
         self._description: Description | None = None
 
-    def write(self, description: Description, frame: Frame) -> None:
+    def write(self, description: Description, frame: Frame, again: bool = False) -> None:
         if self.is_raw:
             return self.sink.write(frame)
         if description is not self._description:
             self._description = description
             self._pipeline.load(description)
             self._pipeline.agree(self.sink, frame)
-        return self.sink.write(self._pipeline.process(frame))
+        return self.sink.write(self._pipeline.process(frame, again=again))
 
 
 class Recording:

@@ -12,6 +12,7 @@ from typing import Any
 from isp.base.closing import Closing
 from isp.base.errors import IspError, IspWarning, UsageError
 from isp.config.description import Description
+from isp.frames.frame import Frame
 from isp.pipeline import NodeResult, Pipeline, description_of
 from isp.preview import automatic, balance
 from isp.preview.draft import Drafts
@@ -159,8 +160,12 @@ class Session(Closing):
         self._announce()
         return f"Saved {name}"
 
-    def take_still(self, watched: Pipeline | None = None) -> str:
-        return self.recorder.still(self.player, self.description, self._like(watched))
+    def take_still(self, drawn: tuple[Pipeline, Frame] | None = None) -> str:
+        """A stream's picture depends on earlier frames, which only its own pipeline saw."""
+        pipeline, frame = drawn or (self._idle_pipeline.copy(), self.player.frame)
+        if self.player.resting:
+            pipeline.reset(pictures=False)
+        return self.recorder.still(self.player, self.description, pipeline, frame)
 
     def start_recording(self, watched: Pipeline | None = None) -> str:
         return self.recorder.start(self.player, lambda: self.description, self._like(watched))

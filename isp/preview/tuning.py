@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, get_args
 
 from isp.base.errors import IspError, UsageError
 from isp.config.description import BYPASS, Description, Feed, Node
-from isp.config.loader import extended
+from isp.config.loader import extended, load
 from isp.config.registry import find_stage, stage_names
 from isp.config.yaml_tree import flow
 from isp.contract.declaration import Stage
 from isp.contract.parameters import REQUIRED, Parameter
+from isp.contract.steps import Measure
 
 
 class Tuning(NamedTuple):
@@ -94,12 +95,13 @@ def with_values_of(node: Node, model: Node, names: Iterable[str]) -> Node:
 
 @cache
 def addable_stages() -> dict[str, Stage[..., Any]]:
-    """Those that need nothing but one picture."""
+    """Those that make a picture of one picture, with no parameter given."""
     stages = {name: find_stage(name) for name in stage_names() if name not in ("decode", "encode")}
     return {
         name: stage
         for name, stage in stages.items()
         if len(stage.inputs) == 1
+        and stage.function.__annotations__.get("return") is not Measure
         and all(each.default is not REQUIRED for each in stage.parameters.values())
     }
 
@@ -107,16 +109,11 @@ def addable_stages() -> dict[str, Stage[..., Any]]:
 def with_stage(
     description: Description, name: str, after: str | None, check: Callable[[Description], object]
 ) -> Description:
-    """Add a stage after a node; or else as late as it works, but a sensor's among its like."""
+    """Add a stage after a node; or else at the first of its likely places where it works."""
     if name not in addable_stages():
         raise UsageError(f"add {name[:40]!r} in the YAML")
-    chain, id = [], description.outputs[0]
-    while node := description.by_id.get(id):
-        if addable_stages()[name].role != "sensor" or node.stage.role == "sensor":
-            chain.append(id)
-        id = node.inputs[0]
     refusal: IspError = UsageError(f"there is no place for {name}; add it in the YAML")
-    for place in [after] if after in description.by_id else chain:
+    for place in [after] if after in description.by_id else _places_for(name, description):
         try:
             check(added := Tuning([{name: None, "after": place}], {}).on(description))
         except IspError as error:
@@ -124,6 +121,18 @@ def with_stage(
         else:
             return added
     raise refusal
+
+
+def _places_for(name: str, description: Description) -> list[str]:
+    """Where `develop` has it, and then from the end back. A sensor's stage goes among its like."""
+    chain, id = [], description.outputs[0]
+    while node := description.by_id.get(id):
+        if addable_stages()[name].role != "sensor" or node.stage.role == "sensor":
+            chain.append(id)
+        id = node.inputs[0]
+    usual = list(load("develop").by_id)
+    above = usual[: usual.index(name)] if name in usual and name not in description.by_id else []
+    return [*[id for id in chain if id in above][:1], *chain]
 
 
 def without_node(description: Description, id: str) -> Description:

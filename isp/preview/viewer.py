@@ -33,6 +33,7 @@ class Viewer(Closing):
         self._shown: Picture | None = None
         self._unseen = 0
         self._closed = False
+        self._drawing = threading.Lock()
         self._quick = Renderer(session.threads, drafting=True)
         self._exact = Renderer(session.threads, drafting=False)
         self.pipeline = self._quick.pipeline
@@ -57,6 +58,13 @@ class Viewer(Closing):
             self._unseen = max(self._unseen - 1, 0)
             self._changed.notify_all()
 
+    def take_still(self) -> str:
+        with self._drawing:
+            if (scene := self._scene()) is None or self._session.player.source.still:
+                return self._session.take_still()
+            self._quick.render(scene)
+            return self._session.take_still((self.pipeline, scene.frame))
+
     def close(self) -> None:
         with self._changed:
             self._closed = True
@@ -79,7 +87,8 @@ class Viewer(Closing):
                 if self._closed or (scene := self._scene()) is None:
                     return
             try:
-                picture = self._quick.render(scene)
+                with self._drawing:
+                    picture = self._quick.render(scene)
                 deliver = self._prepare(picture, False)
             except Exception as error:
                 self._session.failed(scene.description, error)

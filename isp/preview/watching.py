@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from isp.base.file_stamp import file_stamp
+from isp.base.file_stamp import Stamp, file_stamp
 
 _POLL_SECONDS = 0.1
 _POLLS_A_RETRY = 10
@@ -15,7 +15,7 @@ class Watcher:
     """An editor may save in several steps, so the file counts once it has stopped changing."""
 
     def __init__(self, file: Path | None) -> None:
-        self._stamp = lambda: file_stamp(file) if file else None
+        self._file = file
         self._loaded = self._stamp()
         self._stopped = threading.Event()
 
@@ -39,3 +39,6 @@ class Watcher:
 
     def stop(self) -> None:
         self._stopped.set()
+
+    def _stamp(self) -> Stamp:
+        return file_stamp(self._file) if self._file else None

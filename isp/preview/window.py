@@ -171,7 +171,7 @@ class Window:
         elif key == "c":
             self._look = replace(self._look, clipping=not self._look.clipping)
         elif key == "s":
-            self._tell(lambda: session.take_still(viewer.pipeline))
+            self._tell(viewer.take_still)
         elif key in ("n", "p"):
             self._tell(lambda: session.step(1 if key == "n" else -1))
         elif key == "r" and session.recorder.recording:

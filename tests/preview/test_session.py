@@ -202,7 +202,7 @@ def test_a_still_keeps_a_locked_balance(tmp_path):
             session.player.frame = warm = isp.read("sim:320x180,cast=warm")
             session.pause(True)
             wait_for(lambda: shown[-1][0].scene.frame is warm)
-            session.take_still(viewer.pipeline)
+            viewer.take_still()
     still = np.asarray(isp.read(tmp_path / "out" / "sim-001.png"))
     np.testing.assert_array_equal(still, shown[-1][0].layers[0].pixels[..., :3])
 
@@ -248,9 +248,11 @@ def test_a_frame_that_is_drawn_again_does_not_move_a_plugins_memory_on(tmp_path)
         black = isp.Tiled(source, lambda out, given: out.fill(0))
         return isp.Tiled(source, add, inputs=(isp.Previous(first=black),))
 
-    def level():
-        pixels = renderer.render(session.scene(Look(64, 48))).layers[0].pixels
+    def light_of(pixels):
         return round(((pixels[0, 0, 0] / 255 + 0.055) / 1.055) ** 2.4, 1)
+
+    def level():
+        return light_of(renderer.render(session.scene(Look(64, 48))).layers[0].pixels)
 
     renderer = Renderer(1, False)
     pipeline = {"extends": "live", "stages": [Stage(counting)]}
@@ -261,6 +263,8 @@ def test_a_frame_that_is_drawn_again_does_not_move_a_plugins_memory_on(tmp_path)
         levels += [level(), level()]
         session.set("counting", "unused", 1)
         assert [*levels, level()] == [0.1, 0.1, 0.2, 0.2, 0.2]
+        session.take_still((renderer.pipeline, session.player.frame))
+        assert light_of(np.asarray(isp.read(tmp_path / "out" / "sim-001.png"))) == level() == 0.2
 
 
 def test_saving_the_file_keeps_the_tuning_that_it_does_not_touch(raw, tmp_path):
@@ -276,3 +280,36 @@ def test_saving_the_file_keeps_the_tuning_that_it_does_not_touch(raw, tmp_path):
 def test_restored_tuning_cannot_name_a_file(raw, tmp_path):
     with session_of(raw, tmp_path) as session, pytest.raises(isp.IspError, match="names a file"):
         session.restore(Tuning([{"lut": None}], {"lut_2.file": str(raw)}))
+
+
+def test_an_added_stage_goes_where_it_belongs_and_can_be_removed(raw, tmp_path):
+    with session_of(raw, tmp_path) as session:
+        for stage, after in (("denoise", None), ("bad_pixels", None), ("sharpen", "lut")):
+            session.add(stage, after)
+        inputs = {node.id: node.inputs[0] for node in session.description.nodes}
+        assert [inputs[id] for id in ("denoise", "bad_pixels", "sharpen")] == [
+            "demosaic",
+            "profile",
+            "lut",
+        ]
+        assert session.unsaved.on(session.opened).yaml == session.description.yaml
+        for id in ("denoise", "bad_pixels", "sharpen"):
+            session.reset(id)
+        assert session.description.yaml == session.opened.yaml
+
+
+def test_settings_that_a_folder_refuses_last_for_the_run(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise isp.IspError("the card is locked")
+
+    for name in "ab":
+        write_raw(tmp_path / f"{name}.dng", "sim:64x48")
+    with session_of(tmp_path, tmp_path) as session:
+        with monkeypatch.context() as locked:
+            locked.setattr("isp.preview.shoot.write_sidecar", refuse)
+            session.set("tone", "exposure", 1)
+        assert "not saved: the card is locked" in problem(session)
+        session.step(1)
+        assert "exposure" not in values(session, "tone") and not problem(session)
+        session.step(-1)
+    assert "tone.exposure: 1" in (tmp_path / "a.dng.isp.yaml").read_text()

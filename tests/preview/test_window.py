@@ -77,6 +77,8 @@ def test_pause_still_and_one_to_one(display, tmp_path):
             xdotool("mousemove", "--window", window, 300, 100, "mousedown", 1)
             xdotool("mousemove", "--window", window, 200, 80, "mouseup", 1)
             wait_for(lambda: shows(still[20:, 100:]))
+            xdotool("key", "Left")
+            wait_for(lambda: shows(still[20:, 20:]))
             xdotool("key", "q")
             assert process.wait(PATIENCE) == 0
         finally:

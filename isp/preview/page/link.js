@@ -15,7 +15,7 @@ function write(element, text) {
 
 const press = (button, on) => button.setAttribute("aria-pressed", Boolean(on));
 
-const SILENCE_MILLISECONDS = 6000; // the server sends a pulse each second
+const SILENCE_MILLISECONDS = 10_000; // the server sends a pulse each second
 
 class Link {
   #handlers;
