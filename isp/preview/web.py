@@ -69,7 +69,7 @@ class Server(Closing):
             if refusal := self._guard.refusal(request.headers, request.query.get("token", "")):
                 raise web.HTTPForbidden(text=refusal)
             if request.body_exists:
-                raise web.HTTPRequestEntityTooLarge(0, text="No route takes a body.")
+                raise web.HTTPRequestEntityTooLarge(0, 0, text="No route takes a body.")
             return await handler(request)
 
         application = web.Application(middlewares=[guarded], client_max_size=MAX_MESSAGE_BYTES)

@@ -56,7 +56,11 @@ class Preview:
 
     def pixels(self):
         rested = f'#screen[data-final=true][data-revision="{self.session.revision}"]'
-        address = self.page.wait_for_selector(rested).evaluate("canvas => canvas.toDataURL()")
+        read = "selector => document.querySelector(selector)?.toDataURL()"
+        # In one step, since another picture may be drawn between a wait and a read.
+        address = wait_for(
+            lambda: self.page.wait_for_selector(rested) and self.page.evaluate(read, rested)
+        )
         file = io.BytesIO(base64.b64decode(address.partition(",")[2]))
         return np.asarray(Image.open(file).convert("RGB"))
 
