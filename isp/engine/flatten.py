@@ -64,7 +64,8 @@ class Graph:
     def skip_needless_copies(self) -> None:
         """Let whoever never looks past a view's edge read the view itself."""
         for operation in self.operations:
-            if operation.bounded and operation.align == (1, 1):
+            fills_margin = operation.kind in IN_WHOLE_BUFFERS
+            if operation.bounded and operation.align == (1, 1) and not fills_margin:
                 operation.reads = tuple(map(self.behind_copy, operation.reads))
 
     def behind_copy(self, read: Read) -> Read:
@@ -84,6 +85,10 @@ class _Everything:
 
     def __call__(self, region: Region) -> Region:
         return Region(0, 0, self.height, self.width)
+
+
+def _shape(format: Format) -> tuple[int, ...]:
+    return format.channels, format.height, format.width, *format.period
 
 
 class _Node:
@@ -140,12 +145,18 @@ class _Node:
             return run
         return self._extended(run, format)
 
-    def _extended(self, run: Read, format: Format, mirror: bool = True) -> Read:
+    def _extended(self, run: Read, format: Format, **more: Any) -> Read:
         """The same pixels, and more beyond their edge."""
         format = format.replace(channels=run.channels)
-        copied = self._helper(copying.copy, format, (run,), mirror=mirror)
+        copied = self._helper(copying.copy, format, (run,), **more)
         self._graph._views[copied.producer] = run
         return copied
+
+    def _shown(self, kept: Read, format: Format) -> Read:
+        """A whole buffer as a picture that goes on past its edge."""
+        holder = self._graph.operations[kept.producer]
+        alike = holder.format.period == format.period and holder.kind not in ("whole", "repeat")
+        return self._extended(kept, format, shows_buffer=alike and kept.first_channel == 0)
 
     def _helper(self, kernel: Any, format: Format, reads: Value, **more: Any) -> Read:
         operation = Operation(self._node, more.pop("kind", "tile"), kernel, format, reads, **more)
@@ -162,7 +173,7 @@ class _Node:
             if not step.keep:
                 return value
             self._values[id(step)] = value
-            return (self._extended(self._keep(step), step.format),)
+            return (self._shown(self._keep(step), step.format),)
         if isinstance(step, Measure):
             return self._measure(step)
         if isinstance(step, Whole):
@@ -214,17 +225,18 @@ class _Node:
 
     def _copy_out(self, run: Read, format: Format, **more: Any) -> Read:
         """A kernel may write past its tile's edge, so only a copy writes to a whole buffer."""
-        align = self._graph.operations[run.producer].align
+        align, run = self._graph.operations[run.producer].align, self._bounded(run, format)
         return self._helper(copying.copy, format, (run,), align=align, **more)
 
     def _carried(self, step: Previous | Fold | Repeat) -> Value:
         kind = "previous" if isinstance(step, Previous) else "fold"
         kind = "repeat" if isinstance(step, Repeat) else kind
         carried = self._copy_out(self._joined(step.first), step.format, kind=kind)
-        self._values[id(step)] = value = (self._extended(carried, step.format, kind != "repeat"),)
         if isinstance(step, Repeat):
+            self._values[id(step)] = value = (self._extended(carried, step.format, mirror=False),)
             self._store(step, carried, step._step)
         else:
+            self._values[id(step)] = value = (self._shown(carried, step.format),)
             self._unstored.append((step, carried))
         return value
 
@@ -232,12 +244,25 @@ class _Node:
         if target is step:  # it stays as it first was
             return
         run, first, then = self._joined(target), step.format, format_of(target)
-        shapes = {(each.channels, each.height, each.width) for each in (first, then)}
-        if len(shapes) > 1 or then.storage:
+        if _shape(first)[:3] != _shape(then)[:3] or then.storage:
             raise PipelineError(
                 f"{type(step).__name__} starts as {first}, but goes on as {then}; "
                 "both must be float planes of one size and count"
             )
+        kept = self._graph.behind_copy(run)
+        holder = self._graph.operations[kept.producer]
+        is_free = (
+            holder.kind == "keep"
+            and holder.carries is None
+            and _shape(holder.format) == _shape(first)
+        )
+        if (
+            isinstance(step, Previous)
+            and is_free
+            and kept == Read(kept.producer, 0, first.channels)
+        ):
+            holder.carries = carried.producer  # one buffer serves this frame and the next
+            return
         limits = (step.rounds, step.tolerance) if isinstance(step, Repeat) else (0, 0.0)
         self._copy_out(run, first, kind="store", carries=carried.producer, limits=limits)
 

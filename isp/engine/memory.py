@@ -14,19 +14,13 @@ from isp.formats.format import Format
 class _Carried:
     """Tiles read `old` and write `new`, so a frame may go through any number of passes."""
 
+    format: Format
     old: Planes
     for_one_burst: bool
     new: Planes | None = None
     known: bool = False  # `old` comes from an earlier frame
     read: bool = False
     written: bool = False
-
-
-def _copied(planes: Planes) -> Planes:
-    count, height, width = planes.shape
-    copy = whole_planes(Format(width, height, count, "data"))
-    copy[...] = planes
-    return copy
 
 
 class Memory:
@@ -42,8 +36,10 @@ class Memory:
         twin.statistics, twin._finished = dict(self.statistics), self._finished
         for key, each in self._pictures.items():
             if not each.for_one_burst:
-                new = None if each.new is None else _copied(each.new)
-                twin._pictures[key] = replace(each, old=_copied(each.old), new=new)
+                new = None if each.new is None else whole_planes(each.format, each.new)
+                twin._pictures[key] = replace(
+                    each, old=whole_planes(each.format, each.old), new=new
+                )
         return twin
 
     def start_frame(self, again: bool) -> None:
@@ -72,14 +68,20 @@ class Memory:
         return key in self._pictures and self._pictures[key].known
 
     def to_read(self, key: Hashable, operation: Operation) -> Planes:
-        if key not in self._pictures:
-            self._pictures[key] = _Carried(whole_planes(operation.format), operation.kind == "fold")
-        self._pictures[key].read = True
-        return self._pictures[key].old
+        carried = self._carried(key, operation)
+        carried.read = True
+        return carried.old
 
     def to_write(self, key: Hashable, operation: Operation) -> Planes:
-        carried = self._pictures[key]
+        """`operation` is the one that reads it."""
+        carried = self._carried(key, operation)
         if carried.new is None:
-            carried.new = whole_planes(operation.format)
+            carried.new = whole_planes(carried.format)
         carried.written = True
         return carried.new
+
+    def _carried(self, key: Hashable, operation: Operation) -> _Carried:
+        if key not in self._pictures:
+            format = operation.format
+            self._pictures[key] = _Carried(format, whole_planes(format), operation.kind == "fold")
+        return self._pictures[key]

@@ -27,6 +27,7 @@ Purpose = Literal[
     "repeat",
     "store",
 ]
+MARGIN = 16  # pixels around a whole buffer, which hold what lies beyond its edge
 IN_WHOLE_BUFFERS = frozenset(get_args(Purpose)) - {"source", "tile", "plane", "measure"}
 
 
@@ -68,6 +69,8 @@ class Operation:
     # stage are not: they go on computing from the stage's mirrored input.
     bounded: bool = True
     mirror: bool = True  # or else its outermost pixels go on
+    # It copies a whole buffer, and is skipped where that buffer's margin holds all that is wanted.
+    shows_buffer: bool = False
     needs: tuple[int, ...] = ()  # measures among the arguments
     workspace: int = 0
     effort: float = 0

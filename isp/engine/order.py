@@ -42,7 +42,7 @@ class _Ordering:
         }
 
     def of(self, sinks: Sequence[int]) -> Order:
-        needed = sorted(self._upstream(sinks))
+        needed = sorted(self._upstream(sinks, for_next_frame=True))
         operations = self._operations
         final = [index for index in sinks if operations[index].kind == "plane"]
         for index in needed:
@@ -52,7 +52,8 @@ class _Ordering:
         whole = tuple(index for index in needed if operations[index].kind in IN_WHOLE_BUFFERS)
         return Order(tuple(needed), whole, self._barriers(needed), tuple(final))
 
-    def _upstream(self, sinks: Iterable[int]) -> set[int]:
+    def _upstream(self, sinks: Iterable[int], for_next_frame: bool = False) -> set[int]:
+        """What these need; and if asked, what the next frame will need for them."""
         needed, waiting = set[int](), list(sinks)
         while waiting:
             if (index := waiting.pop()) in needed:
@@ -61,7 +62,9 @@ class _Ordering:
             operation = self._operations[index]
             if index not in self._known:
                 waiting += [read.producer for read in operation.reads]
-            linked = operation.carries, self._stores.get(index)
+            linked = []
+            if for_next_frame or operation.kind == "repeat":
+                linked = [operation.carries, self._stores.get(index)]
             waiting += [*operation.needs, *(each for each in linked if each is not None)]
         return needed
 

@@ -90,7 +90,9 @@ class Plan:
             if index in self.keys:
                 buffers[index] = memory.to_read(self.keys[index], operation)
             elif operation.carries is not None and operation.carries in self.keys:
-                buffers[index] = memory.to_write(self.keys[operation.carries], operation)
+                buffers[index] = memory.to_write(
+                    self.keys[operation.carries], self.operations[operation.carries]
+                )
             else:
                 if index not in self._buffers:
                     self._buffers[index] = whole_planes(operation.format)

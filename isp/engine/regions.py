@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from isp.base.errors import PipelineError
 from isp.base.limits import MAX_SIDE
 from isp.base.region import Region
-from isp.engine.operations import Operation, Read
+from isp.engine.operations import MARGIN, Operation, Read
 
 Boxes: TypeAlias = NDArray[np.int64]
 _FAR = 1 << 40
@@ -37,7 +37,7 @@ def extents(boxes: Boxes) -> NDArray[np.int64]:
 
 
 def trace(operations: Sequence[Operation], sinks: Mapping[int, Boxes]) -> dict[int, Footprint]:
-    """The footprint of each operation that the sinks need, in running order."""
+    """The footprint of each operation that must run for the sinks, in running order."""
     needed = dict(sinks)
     footprints = {}
     for index in range(max(sinks), -1, -1):
@@ -47,6 +47,8 @@ def trace(operations: Sequence[Operation], sinks: Mapping[int, Boxes]) -> dict[i
         active = extents(wanted).min(axis=1) > 0
         # Idle tiles get a harmless box, so that no arithmetic below meets the far-away one.
         wanted = np.where(active[:, None, None], wanted, np.array([0, 1]))
+        if operation.shows_buffer and _is_within_margin(operation, wanted):
+            continue
         computed = wanted if index in sinks else _computed(operation, wanted)
         reads = [_read(operation, read, computed) for read in operation.reads]
         for read, boxes in zip(operation.reads, reads, strict=True):
@@ -55,6 +57,11 @@ def trace(operations: Sequence[Operation], sinks: Mapping[int, Boxes]) -> dict[i
                 needed[read.producer] = union(needed.get(read.producer, boxes), boxes)
         footprints[index] = Footprint(active, computed, wanted, union(wanted, computed), reads)
     return dict(reversed(footprints.items()))
+
+
+def _is_within_margin(operation: Operation, boxes: Boxes) -> bool:
+    size = np.array([operation.format.height, operation.format.width])
+    return bool((boxes[..., 0] >= -MARGIN).all() and (boxes[..., 1] <= size + MARGIN).all())
 
 
 def union(first: Boxes, second: Boxes) -> Boxes:

@@ -1,6 +1,6 @@
 """Where each operation's result lies: in a thread's scratch memory, or in a whole frame's."""
 
-import math
+import ctypes
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from isp.compiler.kernels import Planes
 from isp.compiler.vector import SLACK
-from isp.engine.operations import Operation
+from isp.engine.operations import MARGIN, Operation
 from isp.engine.regions import Boxes, Footprint, extents, union
 from isp.formats.format import Format
 
@@ -36,15 +36,19 @@ def aligned(length: int) -> Planes:
 
 
 def whole_buffer(format: Format) -> Buffer:
-    """The layout of whole planes, with the slack that kernels count on."""
-    pitch = odd_lines(format.width + SLACK)
-    return Buffer(0, format.height * pitch, pitch)
+    """The layout of whole planes from their first pixel, with margins and the kernels' slack."""
+    pitch = odd_lines(format.width + 2 * MARGIN + SLACK)
+    return Buffer(0, odd_lines((format.height + 2 * MARGIN) * pitch), pitch)
 
 
-def whole_planes(format: Format) -> Planes:
-    """Zeros in that layout."""
-    shape = format.channels, format.height, whole_buffer(format).pitch
-    return aligned(math.prod(shape)).reshape(shape)[..., : format.width]
+def whole_planes(format: Format, like: Planes | None = None) -> Planes:
+    """Zeros in that layout, or a copy of planes that are in it, margins and all."""
+    _, plane, pitch, _ = whole_buffer(format)
+    memory, first = aligned(format.channels * plane), MARGIN * pitch + MARGIN
+    shape = format.channels, format.height, format.width
+    if like is not None:
+        ctypes.memmove(memory.ctypes.data, like.ctypes.data - 4 * first, memory.nbytes)
+    return np.ndarray(shape, np.float32, memory, 4 * first, (4 * plane, 4 * pitch, 4))
 
 
 def last_readers(operations: Sequence[Operation], members: Sequence[int]) -> dict[int, int]:

@@ -116,6 +116,8 @@ class _Builder:
             buffer = self._buffers[index]
             self.table.scratch_slots.append(len(self._columns))
         else:
+            if self._operations[index].shows_buffer:
+                index = self._operations[index].reads[0].producer
             buffer = whole_buffer(self._operations[index].format)
             self.table.wholes.append((index, len(self._columns)))
         top, left = (boxes[..., 0] - buffer.corners).T

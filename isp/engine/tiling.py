@@ -10,7 +10,7 @@ from isp.base.errors import UsageError
 from isp.base.limits import MAX_TILES
 from isp.compiler.kernels import widest_lanes
 from isp.compiler.vector import WIDE
-from isp.engine.operations import Operation
+from isp.engine.operations import IN_WHOLE_BUFFERS, MARGIN, Operation
 from isp.engine.regions import Boxes, extents, trace
 from isp.engine.scratch import hosts, last_readers
 
@@ -39,7 +39,12 @@ def _place(operations: Sequence[Operation], sinks: Sequence[int], boxes: Boxes) 
     for sink in sinks:
         size = np.array(_size(operations[sink]))[:, None]
         align = np.array(operations[sink].align)[:, None]
-        placed[sink] = np.where(boxes >= whole, size, boxes * size // whole // align * align)
+        own = np.where(boxes >= whole, size, boxes * size // whole // align * align)
+        if operations[sink].kind in IN_WHOLE_BUFFERS:
+            # The outermost tiles fill the margin, so they must hold all that is mirrored in it.
+            own = np.where((own >= size - MARGIN) & (own > 0), size, own * (own > MARGIN))
+            own += MARGIN * ((own == size).astype(int) - (own == 0))
+        placed[sink] = own
     return placed
 
 

@@ -42,7 +42,7 @@ from isp.stages._shared.frames.survey import (
 )
 from isp.stages._shared.frames.warping import warped
 
-_SEARCH = Search(rounds=(1, 2), neighbors=0.2, fixed_is_cleaner=False)
+_MOST_PIXELS_FOLLOWED = 1 << 20  # a larger frame's motion is found at half its size
 _MARGIN = 1.35  # a difference up to this many times the expected one is taken for noise
 _DRIFT = 0.01  # what moving the mixture adds to its error, over a frame's noise
 _LARGEST = 1e6
@@ -79,11 +79,12 @@ def _mix(out: Planes, earlier: Planes, own: Planes, shares: Planes) -> None:
                     )
 
 
-def _kept_pyramid(finest: Operand, chroma: Operand | None) -> list[Operand]:
+def _pyramid(finest: Operand, chroma: Operand | None, keep_finest: bool) -> list[Operand]:
+    """The second level is not made from the kept first, so that one pass gives both."""
     second: Operand = halved(finest)
     if chroma is not None:
         second = Stack(half_size(finest, 1 + format_of(chroma).channels), (second, chroma))
-    levels = [finest, kept(second)]
+    levels = [kept(finest) if keep_finest else finest, kept(second)]
     while len(levels) <= LEVELS:
         levels.append(halved(levels[-1], keep=True))
     return levels
@@ -96,14 +97,18 @@ def filtered(
 
     Chroma's finest level holds so little of the scene that it is not worth remembering.
     """
-    own = _kept_pyramid(kept(planes), small_chroma)
+    format = format_of(planes)
+    # Sensor data has come through a demosaic. Video is sooner decoded again than read back.
+    own = _pyramid(planes, small_chroma, keep_finest=is_light)
     colors = format_of(own[1]).channels - 1
     mixtures: dict[int, Operand] = {LEVELS: own[LEVELS]}  # too smooth to hold any noise
     last_luma = Previous(lambda: mixtures[0], first=channels(own[0], 0))
     last_second = Previous(lambda: mixtures[1], first=own[1])
-    flow = flows(own, [last_luma, last_second], _SEARCH)
+    rounds = (int(format.width * format.height <= _MOST_PIXELS_FOLLOWED), 2)
+    search = Search(rounds, neighbors=0.2, fixed_is_cleaner=False)
+    flow = flows(own, [last_luma, last_second], search)
     moved_chroma = warped(channels(last_second, 1, colors), flow[1], 1) if colors else None
-    earlier = _kept_pyramid(kept(warped(last_luma, flow[0])), moved_chroma)
+    earlier = _pyramid(warped(last_luma, flow[0]), moved_chroma, keep_finest=True)
 
     details = list(zip(all_details(own), all_details(earlier), strict=True))
     shares: dict[int, Operand] = {}
@@ -121,14 +126,15 @@ def filtered(
             noise_on(level, survey, strength),
         )
         inputs = Input(block_energy(new, old), halo=1), last_shares[level], brightness
-        shares[level] = Tiled(half_size(old), _weigh, inputs=inputs, args=(noise,), keep=level > 0)
-        mixed = Tiled(old.format, _mix, inputs=(old, new, Input(shares[level], scale=HALF)))
+        share = Tiled(half_size(old), _weigh, inputs=inputs, args=(noise,))
+        shares[level] = kept(share) if level else share  # in the pass that needs it anyway
+        mixed = Tiled(old.format, _mix, inputs=(old, new, Input(share, scale=HALF)))
         mixtures[level] = rebuilt(mixed, mixtures[level + 1])
-        cleaned.insert(0, shrunk(mixed, cleaned[0], noise, shares[level], brightness))
+        cleaned.insert(0, shrunk(mixed, cleaned[0], noise, share, brightness))
         if level == 1:  # so that the coarse levels' halos do not reach the finest
             mixtures[1], cleaned[0] = kept(mixtures[1]), kept(cleaned[0])
-    if format_of(planes).channels == 1:
+    if format.channels == 1:
         return cleaned[0], cleaned[1]
     fine, everywhere = channels(details[0][0], 1, colors), filled(half_size(planes, 1), 1.0)
     chroma = shrunk(fine, cleaned[1], noise, everywhere, brightness, first=1)
-    return Stack(format_of(planes), (cleaned[0], chroma)), cleaned[1]
+    return Stack(format, (cleaned[0], chroma)), cleaned[1]

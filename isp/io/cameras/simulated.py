@@ -17,6 +17,10 @@ class SimulatedSource(Source):
         self._camera = SimulatedCamera.parse(text)
         self.rate, self.count, self.live = self._camera.rate, self._camera.frames, self._camera.live
 
+    def request(self, exposure_time: float, gain: float = 1.0) -> None:
+        """Ask the sensor for another exposure, which comes `lag` frames later."""
+        self._camera.request(exposure_time, gain)
+
     def _read(self) -> Iterator[Frame]:
         period = 1 / self._camera.rate
         due = 0.0
