@@ -3,7 +3,6 @@
 Blur takes more from fine detail than from gradients, so the ratio of their energies tells it.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -32,9 +31,10 @@ _FINE_SHARE, _USUAL_FINE_SHARE = 0.35, 0.6
 _QUIET_RANK, _SHARP_RANK = 0.025, 0.85
 _FLOORS = (0.0, 0.003, 0.01, 0.03, 0.1)  # the variance's offset over its slope
 _DIM, _CLEAR = 0.05, 16  # a level, and how many times its noise a patch's gradients must be
-# The ratio in the training pictures under known blurs. It errs toward too little, and ends at one
-# pixel, since a softer picture is out of focus.
-_SHARES, _RADII = (0.055, 0.082, 0.117, 0.15, 0.18), (1.0, 0.78, 0.58, 0.38, 0.0)
+# The ratio in the training pictures under known blurs. It errs toward too little. A picture softer
+# than one pixel is out of focus, and its fine detail is grain, so the radius falls again.
+_SHARES = (0.025, 0.045, 0.055, 0.082, 0.117, 0.15, 0.18)
+_RADII = (0.5, 1.0, 1.0, 0.78, 0.58, 0.38, 0.0)
 
 
 def _row(plane: Planes, y: int, x: int) -> Lanes:
@@ -81,7 +81,7 @@ def _sort_patches(totals: NDArray[Any], root: Planes) -> None:
             level, fine = total(levels) / _PATCH**2, total(details) / _PATCH**2
             coarse = total(gradients) / _PATCH**2 + _LEAST_ENERGY
             if total(clipped) == 0 and level > _NEAR_BLACK and fine > _LEAST_ENERGY:
-                totals[int(math.sqrt(level) * _LEVELS) * _ENERGIES + _energy_bin(fine)] += 1
+                totals[int(sqrt(splat(level))[0] * _LEVELS) * _ENERGIES + _energy_bin(fine)] += 1
                 ratio = _bin(fine / coarse, _LEAST_RATIO, _RATIOS_AN_OCTAVE, _RATIOS)
                 totals[_BY_LEVEL + _energy_bin(coarse) * _RATIOS + ratio] += 1
 

@@ -19,7 +19,7 @@ _FREQUENCIES = 16
 _MODEL_ERROR, _NOISE_COST = 1.7e-3, 35.0  # chosen on the training pictures
 _OVERSHOOT = 0.6  # of the span of the 3x3 pixels around. Thin lines need some
 _DARKEST = 0.6  # of the darkest of them, lest a clipped light get a black ring
-_NOISE_SPAN, _DETAIL_SPAN = 2.7, 6.5  # in deviations of the noise
+_NOISE_SPAN, _DETAIL_SPAN = 3.4, 7.5  # in deviations of the noise
 
 
 @wide_kernel

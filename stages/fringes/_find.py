@@ -89,7 +89,7 @@ def _compare(smooth: Planes, color: int, top: int, left: int) -> tuple[float, ..
             odd_across += own_bend * across - bend * own_across
     energy, own_energy = total(downs + acrosses) + _LEAST_ENERGY, total(own) + _LEAST_ENERGY
     curvature, shared = total(bends) + _LEAST_ENERGY**2, total(even)
-    if not shared > _LEAST_LIKENESS * math.sqrt(energy * own_energy):
+    if not shared * abs(shared) > _LEAST_LIKENESS**2 * energy * own_energy:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     odd = total(odd_down), total(odd_across)
     explained = (shared**2 / energy + (odd[0] ** 2 + odd[1] ** 2) / (4 * curvature)) / own_energy
@@ -132,7 +132,7 @@ def _fit(cells: Array, axis: Axis) -> Terms:
         return NO_SHIFT
     means = cells / cells[:, :1]
     matrices, sides = means[:, [[3, 4], [4, 5]]], means[:, 6:]
-    units = np.eye(4).tolist()
+    units: list[Terms] = [(a, b, c, d) for a, b, c, d in np.eye(4)]
     basis = np.array([shift_at(unit, axis, means[:, 1], means[:, 2]) for unit in units]).T
     effects = matrices @ basis
     trust = np.sqrt(cells[:, 0] / cells[:, 0].mean())  # a cell's patches often err alike

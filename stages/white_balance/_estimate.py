@@ -55,7 +55,7 @@ _SPOT_SHARE = 0.02  # of the shorter side
 
 
 def _bin(ratio: np.float32) -> int:
-    return math.floor((log2(splat(ratio))[0] - _LOWEST_STOPS) * _BINS_A_STOP)
+    return math.floor((log2(splat(float(ratio)))[0] - _LOWEST_STOPS) * _BINS_A_STOP)
 
 
 @kernel

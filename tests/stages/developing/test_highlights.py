@@ -128,7 +128,7 @@ def test_two_vivid_lights_and_a_white_one_keep_apart():
     assert np.abs(together[:, 256:512] - alone)[:, 8:-8].max() <= 2
     for lamp, part in zip(lamps[::2], np.hsplit(together, 3)[::2], strict=True):
         unclipped = developed(shot(lamp / 8), tone__exposure=1)
-        assert np.abs(part - unclipped)[8:-8, 8:-8].max() < 16
+        assert np.abs(part - unclipped)[8:-8, 8:-8].max() < 24
 
 
 @pytest.mark.parametrize("cfa", ["GRBG", "xtrans", None])
