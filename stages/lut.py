@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.file_stamp import Stamp, file_stamp
+from isp.color import hald
 from isp.color.cube import Table, read_cube
 from isp.color.spaces import space_or_srgb
 from isp.color.transfer import TRANSFERS
@@ -98,14 +99,14 @@ def _look_up_together(
 
 @lru_cache(maxsize=4)
 def _tables(file: Path, stamp: Stamp) -> tuple[Table, ...]:
-    return read_cube(file)
+    return (hald.read_hald(file),) if file.suffix.lower() in hald.SUFFIXES else read_cube(file)
 
 
 @stage
 def lut(
     source: Format,
     *,
-    file: Annotated[Path | None, Param("A `.cube` file, 1-D or 3-D.")] = None,
+    file: Annotated[Path | None, Param("A `.cube` file, 1-D or 3-D, or a HaldCLUT.")] = None,
     transfer: Annotated[
         str | None,
         Param(

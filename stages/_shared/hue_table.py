@@ -169,7 +169,7 @@ def _to_rgb(out: Planes, source: Planes) -> None:
 
 
 def hue_mapped(source: Operand, table: HueTable) -> Tiled:
-    """Linear ProPhoto RGB through a table. Light above white takes the entries for white."""
+    """RGB through a table. Light above white takes the entries for white."""
     format = format_of(source)
     planes = Tiled(format.data(3), _to_hue_chroma_value, inputs=(source,))
     planes = Tiled(format.data(3), _look_up, inputs=(planes,), args=(_packed(table),))

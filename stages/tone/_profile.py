@@ -19,12 +19,12 @@ from isp.compiler.vector import (
     maximum,
     minimum,
     splat,
-    sqrt,
     store,
     to_integers,
 )
 from isp.contract.steps import Derived, Operand, Tiled, format_of
 from isp.formats.metadata import GainTable, Rendering, as_rows
+from isp.stages._shared.curves import TABLE_LIGHT, along_curve
 from isp.stages._shared.hue_table import hue_mapped
 from isp.stages._shared.math import clamp, power
 from isp.stages._shared.mixing import mixed
@@ -33,16 +33,6 @@ from isp.stages.tone._curve import Curve
 
 Values = NDArray[np.float32]
 _Pair = tuple[float, float]
-
-_CURVE_STEPS = 2048  # even in the square root of light, since curves bend most near black
-_TINY = 1e-12
-
-
-def _along(values: Values, place: Lanes) -> Lanes:
-    """A table at a place between its entries."""
-    below = floor(place)
-    first, second = gather(values, to_integers(below)), gather(values, to_integers(below) + 1)
-    return first + (second - first) * (place - below)
 
 
 def _between_levels(gains: Values, point: Lanes, below: Lanes, above: Lanes, share: Lanes) -> Lanes:
@@ -116,25 +106,9 @@ def with_gain_table(light: Operand, table: GainTable, baseline: float) -> Tiled:
     return Tiled(format, _gain_by_place, inputs=(light,), args=arguments)
 
 
-@in_place
-@wide_kernel
-def _follow_curve(out: Planes, source: Planes, curve: Values) -> None:
-    """As the standard look does, it moves the largest and the smallest channel."""
-    for y in range(out.shape[1]):
-        for x in range(0, out.shape[2], LANES):
-            color = load(source, 0, y, x), load(source, 1, y, x), load(source, 2, y, x)
-            high = maximum(maximum(color[0], color[1]), color[2])
-            low = minimum(minimum(color[0], color[1]), color[2])
-            new_high = _along(curve, sqrt(clamp(high, 0.0, 1.0)) * _CURVE_STEPS)
-            new_low = _along(curve, sqrt(clamp(low, 0.0, 1.0)) * _CURVE_STEPS)
-            stretch = (new_high - new_low) / maximum(high - low, _TINY)
-            for channel in range(3):
-                store(out, channel, y, x, new_low + (color[channel] - low) * stretch)
-
-
 @lru_cache(maxsize=8)
 def _curve_table(curve: bytes) -> Values:
-    return curve_values(curve, np.linspace(0, 1, _CURVE_STEPS + 1) ** 2).astype(np.float32)
+    return curve_values(curve, TABLE_LIGHT).astype(np.float32)
 
 
 def _in_space(light: Operand, space: str, saturation: float = 0.0) -> Operand:
@@ -160,8 +134,7 @@ def with_look(
     if rendering.curve and isinstance(curve, Curve):
         if curve.has_controls:
             wide = through(wide, 1.0, curve._replace(has_look=False), False)
-        table = _curve_table(rendering.curve)
-        wide = Tiled(format_of(wide), _follow_curve, inputs=(wide,), args=(table,))
+        wide = along_curve(wide, _curve_table(rendering.curve))
     else:
         wide = through(wide, 1.0, curve, True)
     return within_gamut(_in_space(wide, format_of(light).primaries))

@@ -25,6 +25,7 @@ AT_WORK = [
     ("even_greens", {}, (UNEVEN,)),
     ("flat_field", {"file": "flat.npz"}, (MOSAIC,)),
     ("fringes", {}, (LARGER_MOSAIC,)),
+    ("grade", {"black": 0.1, "vibrance": 0.5, "monochrome": True}, ()),
     ("lens", {}, (COLORS.replace(exif=EXIF),)),
     ("lens_shading", {"corners": 1}, ()),
     ("local_tone", {"compression": 0.7}, ()),
