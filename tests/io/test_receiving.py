@@ -1,9 +1,14 @@
 """Network sources, against servers on this machine."""
 
 import io
+import itertools
 import os
+import re
+import struct
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 import numpy as np
 import pytest
@@ -139,6 +144,56 @@ def test_a_refusal_is_named(server, status, message):
     with pytest.raises(isp.IspError, match=message) as failure:
         isp.open(server.address)
     assert "secret" not in str(failure.value) and failure.value.__suppress_context__
+
+
+class RtspCamera(StreamRequestHandler):
+    """H.264 over RTSP's own connection, at ten frames a second, for the user `me`."""
+
+    SDP = "v=0\r\ns=x\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:one\r\n"
+
+    def handle(self):
+        with suppress(OSError):  # the client hangs up when it has enough
+            self.converse()
+
+    def converse(self):
+        while request := b"".join(itertools.takewhile(bytes.strip, self.rfile)).decode():
+            status, more, body = "200 OK", "Session: 1\r\n", ""
+            if "Basic bWU6cHc=" not in request:
+                status, more = "401 Unauthorized", 'WWW-Authenticate: Basic realm="x"\r\n'
+            elif request.startswith("DESCRIBE"):
+                body = self.SDP
+            elif request.startswith("SETUP"):
+                more += "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"
+            more += re.search(r"CSeq: \d+\r\n", request)[0] + f"Content-Length: {len(body)}\r\n"
+            self.wfile.write(f"RTSP/1.0 {status}\r\n{more}\r\n{body}".encode())
+            if request.startswith("PLAY"):
+                self.play()
+
+    def play(self):
+        time = 9000
+        for number, unit in enumerate(re.split(b"\0?\0\0\1", self.server.video)[1:]):
+            is_picture = unit[0] & 31 in (1, 5)
+            packet = struct.pack(">BBHII", 0x80, 96 | is_picture << 7, number, time, 1) + unit
+            self.wfile.write(struct.pack(">cBH", b"$", 0, len(packet)) + packet)
+            time += 9000 * is_picture
+
+
+def test_an_rtsp_camera_gives_its_own_times_and_asks_for_its_password():
+    with ThreadingTCPServer(("127.0.0.1", 0), RtspCamera) as camera:
+        camera.daemon_threads = True
+        camera.video = ffmpeg(
+            "-f", "lavfi", "-i", "color=red:64x48:10:6", "-bf", 0, "-f", "h264", "-"
+        )
+        threading.Thread(target=camera.serve_forever, args=(0.01,), daemon=True).start()
+        host = "{}:{}".format(*camera.server_address)
+        with pytest.raises(isp.IspError, match=r"401.*password"):
+            isp.open(f"rtsp://{host}/cam")
+        with isp.open(f"rtsp://me:pw@{host}/cam") as source:
+            frames = list(itertools.islice(source, 8))
+        camera.shutdown()
+    assert (source.live, source.rate) == (True, 10)
+    assert np.diff([frame.metadata.timestamp for frame in frames]) == pytest.approx(0.1)
+    assert np.asarray(frames[-1])[24, 32].tolist() == pytest.approx([0, 0, 255], abs=4)
 
 
 def test_a_password_with_odd_characters_is_hidden():

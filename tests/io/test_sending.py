@@ -2,6 +2,7 @@
 
 import http.client
 import itertools
+import shutil
 import socket
 import subprocess
 import time
@@ -126,6 +127,17 @@ def test_mjpeg_is_served_to_ffmpeg_and_opencv():
             while not reading.done():
                 next(pictures)
     assert reading.result()[24, 32].tolist() == pytest.approx(ORANGE[::-1], abs=4)
+
+
+def test_a_browser_shows_mjpeg_even_while_no_other_picture_follows():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    with isp.open("http://127.0.0.1:0", "w") as sink, playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        page.set_content(f'<img src="{sink.address}">', wait_until="domcontentloaded")
+        sink.write(FRAME)
+        page.wait_for_function("document.images[0].naturalWidth == 64", timeout=1000 * PATIENCE)
 
 
 def status_of(address, **headers):

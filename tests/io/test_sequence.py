@@ -54,3 +54,13 @@ def test_a_real_cinema_dng_has_its_rate(data, tmp_path):
     with isp.open(tmp_path) as source:
         assert 23 < source.rate < 31
         assert str(next(source).format.cfa) == "GBRG"
+
+
+def test_what_a_folder_holds_besides_one_clip_is_named(tmp_path):
+    for suffix in ("png", "jpg"):
+        save(tmp_path / f"%d.{suffix}", noise_clip("rgb8"))
+    with pytest.warns(isp.IspWarning, match=r"twice; for one of each, read '.*\*\.jpg'"):
+        load(tmp_path)
+    (tmp_path / "sound.wav").touch()
+    with pytest.warns(isp.IspWarning, match=r"\.wav files are left out"):
+        load(tmp_path)

@@ -73,6 +73,8 @@ class Decoder:
         source = self._source
         try:
             for packet in self._packets():
+                if source._closed.is_set():  # a live stream may never give another picture
+                    return
                 yield from self._decoded(packet)
         except self._av.FFmpegError as error:
             yield from self._decoded(None)

@@ -49,9 +49,21 @@ class SequenceSource(Source):
             self._files.sort(key=_natural)
         if not self._files:
             raise InputError(f"{pattern}: no raw files or pictures are there")
+        if os.path.isdir(pattern) and not more:
+            self._name_the_rest(pattern)
         self.rate = rate or _cinema_rate(self._files[0])
         self._times = [] if rate else self._recorded_times()
         self.count = len(self._files)
+
+    def _name_the_rest(self, folder: str) -> None:
+        """A folder may hold each shot twice, as a raw and a JPEG, or CinemaDNG's sound."""
+        taken = {Path(file).suffix.lower() for file in self._files}
+        found = {Path(name).suffix.lower() for name in glob.glob("*", root_dir=folder)}
+        if left_out := sorted((found & {*STILL_SUFFIXES, ".wav"}) - taken):
+            self._warn(f"its {' and '.join(left_out)} files are left out of the clip")
+        elif len({Path(file).stem for file in self._files}) < len(self._files):
+            example = os.path.join(folder, f"*{Path(self._files[0]).suffix}")
+            self._warn(f"some shots are there twice; for one of each, read '{example}'")
 
     def _recorded_times(self) -> list[float]:
         first = Path(self._files[0])
