@@ -135,9 +135,9 @@ def test_a_browser_shows_mjpeg_even_while_no_other_picture_follows():
         pytest.skip("needs Chromium")
     with isp.open("http://127.0.0.1:0", "w") as sink, playwright.sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=chromium).new_page()
-        page.set_content(f'<img src="{sink.address}">', wait_until="domcontentloaded")
         sink.write(FRAME)
-        page.wait_for_function("document.images[0].naturalWidth == 64", timeout=1000 * PATIENCE)
+        page.goto(sink.address, wait_until="commit")
+        wait_for(lambda: page.evaluate("document.images[0]?.naturalWidth") == 64)
 
 
 def status_of(address, **headers):

@@ -24,7 +24,7 @@ from isp.io.sink import Sink
 MAX_CONNECTIONS = 32
 _DEFAULT_QUALITY = 85
 _NO_PICTURE = b""
-_BOUNDARY = b"--frame\r\n"
+_PART = b"--frame\r\nContent-Type: image/jpeg\r\n"
 
 
 class MjpegSink(Sink):
@@ -154,11 +154,14 @@ class _Viewer(BaseHTTPRequestHandler):
         self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
         self.send_header("Cache-Control", "no-store")
         self.end_headers()
-        self.wfile.write(_BOUNDARY)
+        # A browser shows a picture once it has the next one's whole header, so that goes ahead,
+        # with no length. Other programs need the length to know at once where a picture ends.
+        is_browser = headers.get("User-Agent", "").startswith("Mozilla")
+        ahead = _PART + b"\r\n" if is_browser else _PART
+        self.wfile.write(ahead)
         for jpeg in self.server.pictures():
-            head = b"Content-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
-            # A browser shows a picture once it has seen the boundary after it.
-            self.wfile.write(head + jpeg + b"\r\n" + _BOUNDARY)
+            length = b"" if is_browser else b"Content-Length: %d\r\n\r\n" % len(jpeg)
+            self.wfile.write(length + jpeg + b"\r\n" + ahead)
 
     def log_message(self, format: str, *args: Any) -> None:
         pass
