@@ -18,8 +18,9 @@ class Clock:
         if timestamp is None:
             self._last = following
             return following
-        restarts = self._origin is not None and self._last is not None
-        if self._origin is None or (restarts and timestamp - self._origin <= (self._last or 0)):
+        if self._origin is None or (
+            self._last is not None and timestamp - self._origin <= self._last
+        ):
             self._origin = timestamp - following
         self._last = timestamp - self._origin
         return self._last

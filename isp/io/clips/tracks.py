@@ -69,8 +69,7 @@ class Tracks:
 
         holder, left_out = av.open(io.BytesIO(), "w", "null"), []
         for stream in self._streams:
-            context = stream.codec_context if stream.type in ("audio", "subtitle") else None
-            if context and (stream.type == "audio" or _holds(muxer, context.codec.canonical_name)):
+            if _can_go_into(muxer, stream):
                 template = holder.add_stream_from_template(stream)
                 start = float((stream.start_time or 0) * stream.time_base)
                 about = _kept(stream.metadata), stream.disposition
@@ -100,8 +99,9 @@ class Copier:
 
         self._track, self._container, self._origin, self._warn = track, container, origin, warn
         self._converts, self._last = not _holds(muxer, track.codec), -math.inf
+        self._shares_times = muxer == "matroska"  # its milliseconds are longer than some packets
         if self._converts:
-            warn(f"it cannot hold {track.codec} sound, so that is converted to AAC; .mkv may")
+            warn(f"it cannot hold {track.codec} sound, so that is converted to AAC")
             self._stream = _aac_stream(container, track.template.codec_context)
         else:
             self._stream = container.add_stream_from_template(track.template)
@@ -117,7 +117,8 @@ class Copier:
         packets = self._track.packets
         while packets and packets[0][0] < until:
             time, packet = packets.popleft()
-            if time <= self._last and self._stream.type == "audio":
+            is_late = time < self._last or (time == self._last and not self._shares_times)
+            if is_late and self._stream.type == "audio":
                 continue  # two parts of a spliced clip overlap
             self._last = time
             tick = packet.time_base
@@ -152,6 +153,14 @@ def _aac_stream(container: Any, source: Any) -> Any:
     stream.bit_rate = min(_AAC_BITS, 4 * rate) * channels
     stream.codec_context.time_base = Fraction(1, rate)
     return stream
+
+
+def _can_go_into(muxer: str, stream: Any) -> bool:
+    if stream.type not in ("audio", "subtitle") or (context := stream.codec_context) is None:
+        return False
+    if stream.type == "audio":  # a broadcast may list a track that it never sends
+        return bool(context.sample_rate and context.channels)
+    return _holds(muxer, context.codec.canonical_name)
 
 
 def _holds(muxer: str, codec: str) -> bool:
