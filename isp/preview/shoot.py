@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from isp.base.errors import InputError, IspError, IspWarning, OutputError
@@ -10,12 +10,14 @@ from isp.base.file_stamp import file_stamp
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, skipped_settings, with_sidecar, write_sidecar
 from isp.frames.frame import Frame
-from isp.io.clips.sequence import NUMBER, _natural
+from isp.io.clips.sequence import NUMBER, _natural, matching_files
 from isp.io.sources import is_sequence
 from isp.io.stills.files import STILL_SUFFIXES
 from isp.preview.compare import moves_places
 from isp.preview.player import OpenSource, Player
 from isp.preview.tuning import Tuning, as_opened, tuning_of
+
+_HIDDEN = (".", "@eaDir", "__MACOSX")  # the last two hold thumbnails
 
 
 def photographs(name: str, open_source: OpenSource) -> list[str]:
@@ -25,17 +27,20 @@ def photographs(name: str, open_source: OpenSource) -> list[str]:
     """
     if not is_sequence(name):
         return [name] if os.path.lexists(sidecar_of(name)) else []
-    with open_source(name) as source:
-        if source.rate or (NUMBER.search(name) and not os.path.isdir(name)):
-            return []
-        files = source._files
-    if os.path.isdir(name):  # as a clip it would have left out the JPEGs beside its DNGs
-        entries = [each for each in Path(name).iterdir() if not each.name.startswith(".")]
-        files = [str(each) for each in entries if each.suffix.lower() in STILL_SUFFIXES]
-        if folders := sorted(each.name for each in entries if each.is_dir()):
-            message = f"{name}: the folders in it, such as {folders[0]}, are left out; open each"
-            warnings.warn(message, IspWarning, stacklevel=2)
-    return sorted(files, key=_natural)
+    if files := matching_files(name):
+        with open_source(name) as source:
+            if source.rate or (NUMBER.search(name) and not os.path.isdir(name)):
+                return []
+    return sorted(_stills_below(name) if os.path.isdir(name) else files, key=_natural)
+
+
+def _stills_below(top: str) -> Iterator[str]:
+    """At any depth, as a batch takes them."""
+    for folder, below, names in os.walk(top):
+        below[:] = [name for name in below if not name.startswith(_HIDDEN)]
+        for name in names:
+            if Path(name).suffix.lower() in STILL_SUFFIXES and not name.startswith(_HIDDEN):
+                yield os.path.join(folder, name)
 
 
 class Shoot:

@@ -96,7 +96,7 @@ def test_a_folder_is_shown_one_picture_at_a_time(show, tmp_path):
     (shoot := tmp_path / "shoot").mkdir()
     write_raw(shoot / "a9.dng")
     (shoot / "a10.dng").write_text("damaged")
-    isp.write(shoot / "b.png", isp.Frame.from_array(np.full((40, 60, 3), 200, np.uint8)))
+    isp.write(shoot / "later" / "b.png", isp.Frame.from_array(np.full((40, 60, 3), 200, np.uint8)))
     page = (preview := show(shoot)).page
     expect(page.locator("#name")).to_have_text("a9.dng")
     expect(page.locator("#record")).to_be_hidden()
