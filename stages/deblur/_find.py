@@ -28,8 +28,8 @@ _NEAR_BLACK = (BLACK + 0.0005) ** 0.5  # where noise may have been cut off
 _FEWEST = 8  # patches that a figure may rest on
 # The share of the noise's variance that is in the fine detail of a quiet patch, and of any other.
 _FINE_SHARE, _USUAL_FINE_SHARE = 0.35, 0.6
-_QUIET_RANK, _SHARP_RANK = 0.025, 0.85
-_FLOORS = (0.0, 0.003, 0.01, 0.03, 0.1)  # the variance's offset over its slope
+_QUIET_RANK, _SHARP_RANK = 0.05, 0.85
+_FLOORS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # the variance's offset over its slope
 _DIM, _CLEAR = 0.05, 16  # a level, and how many times its noise a patch's gradients must be
 # The ratio in the training pictures under known blurs. It errs toward too little. A picture softer
 # than one pixel is out of focus, and its fine detail is grain, so the radius falls again.
