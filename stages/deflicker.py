@@ -50,6 +50,10 @@ def _zones(totals: NDArray[Any]) -> NDArray[np.float64]:
     return np.asarray(np.array(sums) / _ONE / np.maximum(counts, 1))
 
 
+def _measured(totals: NDArray[Any], previous: None) -> Statistic:
+    return {"zones": _zones(totals).tolist()}
+
+
 def _change(before: NDArray[Any], now: NDArray[Any]) -> NDArray[np.float64] | None:
     """In stops, for each channel. None after a cut."""
     if before.shape != now.shape:
@@ -85,16 +89,16 @@ def _followed(zones: NDArray[Any], last: Statistic | None, frames: float) -> Sta
     }
 
 
-def _gains(out: Planes, zones: NDArray[Any], last: Statistic, frames: float) -> None:
-    out[:, 0, 0] = np.exp2(_followed(zones, last, frames)["correction"])
+def _gains(out: Planes, now: Statistic, last: Statistic, frames: float) -> None:
+    out[:, 0, 0] = np.exp2(_followed(np.array(now["zones"]), last, frames)["correction"])
 
 
 @wide_kernel
 def _steady(out: Planes, light: Planes, gains: Planes) -> None:
     """What was burnt out stays white, or it would flicker in place of the rest."""
     for channel in range(out.shape[0]):
-        gain = gains[channel, 0, 0]
-        restored = max(np.float32(1) - gain, np.float32(0))
+        gain: float = gains[channel, 0, 0]
+        restored = max(1 - gain, 0.0)
         for y in range(out.shape[1]):
             for x in range(0, out.shape[2], LANES):
                 value = load(light, channel, y, x)
@@ -117,7 +121,7 @@ def deflicker(
     light = as_light(source)
     format = format_of(light)
     size = (format.channels + 1) * _SIDE * _SIDE
-    now = sampling((light,), _add_up_zones, size, lambda totals, _: _zones(totals), streaming=False)
+    now = sampling((light,), _add_up_zones, size, _measured, streaming=False)
     # Only a delayed statistic is given its last value, so the filter's state is a second one.
     last = replace(
         now, finish=lambda totals, last: _followed(_zones(totals), last, frames), delay=True
