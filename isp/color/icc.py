@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isp.color.spaces import D50, SPACES, adaptation, xyz_of
-from isp.color.transfer import TRANSFERS, Transfer
+from isp.color.transfer import POWER_CURVES, Transfer
 
 Array = NDArray[np.float64]
 
@@ -26,7 +26,7 @@ def make_profile(primaries: str | None, transfer: str) -> bytes:
     if transfer != space.transfer or not primaries:
         title += ", linear" if transfer == "linear" else f", {transfer} curve"
     to_connection = np.diag(_CONNECTION_WHITE / xyz_of(D50)) @ adaptation(space.white, D50)
-    curve = _curve(TRANSFERS[transfer])
+    curve = _curve(POWER_CURVES[transfer])
     tags = {
         b"desc": _text(title),
         b"cprt": _text("No copyright, use freely"),
@@ -101,7 +101,7 @@ class Profile:
         linear = np.array([curve(stored) for curve in self.curves])
         near = (
             name
-            for name, transfer in TRANSFERS.items()
+            for name, transfer in POWER_CURVES.items()
             if np.abs(transfer.encode(linear) - stored).max() < 1 / 765
         )
         return next(near, None)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from isp.color.high_range import HIGH_RANGE
+
 
 class Transfer(NamedTuple):
     """`slope * x` below `threshold`, else `(1 + offset) * x ** (1 / gamma) - offset`.
@@ -32,7 +34,7 @@ class Transfer(NamedTuple):
         return np.asarray(np.copysign(linear, encoded))
 
 
-TRANSFERS: dict[str, Transfer] = {
+POWER_CURVES = {
     "linear": Transfer(1.0, 0.0, 1.0, 0.0),
     "srgb": Transfer(2.4, 0.055, 12.92, 0.0031308),
     # BT.2020's unrounded constants: BT.709's 0.099 and 0.018 leave a step where the parts meet.
@@ -40,3 +42,4 @@ TRANSFERS: dict[str, Transfer] = {
     "adobe_rgb": Transfer(563 / 256, 0.0, 1.0, 0.0),
     "prophoto": Transfer(1.8, 0.0, 16.0, 1 / 512),
 }
+TRANSFERS = POWER_CURVES | HIGH_RANGE

@@ -207,9 +207,9 @@ class Runner:
             self._fed[meter] = self._memory.statistics[program.plan.keys[measure]]
 
 
-def convert(frame: Frame, settings: Mapping[str, Any]) -> Frame:
-    """The frame through `encode` alone, for writers whose file type needs another format."""
-    description = load([{"isp.encode": settings}])
+def convert(frame: Frame, settings: Mapping[str, Any], *before: str) -> Frame:
+    """The frame through `encode`, for writers whose file type needs another format."""
+    description = load([*before, {"isp.encode": settings}])
     return Runner(Schedule(Pool())).run(description, frame, ["encode"], {})["encode"]
 
 

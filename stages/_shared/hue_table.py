@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.color.transfer import TRANSFERS
+from isp.color.transfer import POWER_CURVES
 from isp.compiler.kernels import Planes, in_place, kernel, wide_kernel
 from isp.compiler.vector import (
     LANES,
@@ -30,7 +30,7 @@ from isp.stages._shared.math import clamp, power
 _Three = tuple[Lanes, Lanes, Lanes]
 
 _TINY = 1e-12
-_GAMMA, _OFFSET, _SLOPE, _THRESHOLD = TRANSFERS["srgb"]
+_GAMMA, _OFFSET, _SLOPE, _THRESHOLD = POWER_CURVES["srgb"]
 _BITS = (11, 11, 10)
 
 

@@ -74,6 +74,12 @@ def pack(record: Mapping[str, Any], pipeline: str | None) -> bytes:
     ).encode(errors="replace")
 
 
+def with_description(packet: bytes, description: str) -> bytes:
+    """A packet of ours, or nothing, with one more `rdf:Description`."""
+    packet = packet or _PACKET.format(namespaces="", properties="").encode()
+    return packet.replace(b"<rdf:Description", f"{description}\n<rdf:Description".encode(), 1)
+
+
 def _content(value: Any, kind: str | None) -> str:
     if kind is None:
         return _escaped(value)

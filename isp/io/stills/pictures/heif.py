@@ -37,7 +37,7 @@ def _children(data: bytes) -> list[tuple[bytes, bytes]]:
     return [(name, data[start:end]) for name, start, end in found]
 
 
-class _Items:
+class Items:
     """The numbered pictures, tiles and records of a file."""
 
     def __init__(self, data: bytes) -> None:
@@ -91,7 +91,7 @@ class _Items:
 def read(file: BinaryIO) -> Decoded:
     av = import_extra("av", "video", "reading HEIC")
     file.seek(0)
-    items, decoded = _Items(file.read()), Decoded(np.empty(0))
+    items, decoded = Items(file.read()), Decoded(np.empty(0))
     tiles = items.tiles or (items.primary,)
     if any(items.kinds[tile] != b"hvc1" for tile in tiles):
         raise InputError("only a HEIF that holds HEVC can be read; convert it to JPEG or TIFF")
@@ -132,7 +132,7 @@ def read(file: BinaryIO) -> Decoded:
     return decoded
 
 
-def _decoded(av: Any, items: _Items, item: int, codes: Any, most_pixels: int) -> NDArray[Any]:
+def _decoded(av: Any, items: Items, item: int, codes: Any, most_pixels: int) -> NDArray[Any]:
     codec = av.CodecContext.create("hevc", "r")
     codec.extradata, codec.thread_count = dict(items.properties[item])[b"hvcC"], 1
     codec.options = {"max_pixels": str(most_pixels), "err_detect": "explode"}

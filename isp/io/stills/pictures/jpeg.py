@@ -8,6 +8,7 @@ import io
 import os
 import struct
 import warnings
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from numpy.typing import NDArray
@@ -16,8 +17,8 @@ from PIL import Image, JpegImagePlugin
 from isp.base.errors import IspWarning
 from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import for_jpeg
-from isp.io.stills.exif.xmp import pack
-from isp.io.stills.pictures import pillow
+from isp.io.stills.exif.xmp import pack, with_description
+from isp.io.stills.pictures import gain_map, pillow
 from isp.io.stills.pictures.picture import Decoded, Outgoing, map_strips
 
 FULL_CHROMA_QUALITY = 95  # from here up, halved chroma would be the largest error
@@ -33,22 +34,34 @@ def read(file: BinaryIO) -> Decoded:
 
 
 def write(file: BinaryIO, picture: Outgoing) -> None:
-    pixels = picture.pixels
+    if picture.gain_map is None:
+        file.write(_START + _descriptions(picture))
+        file.writelines(_coded(picture.pixels, picture.quality))
+        return
+    second = _START + _segment(_APP1, _XMP + gain_map.MAP_XMP) + _segment(_APP2, gain_map.MAP_ISO)
+    second += b"".join(_coded(picture.gain_map, picture.quality))
+    head = _START + _descriptions(picture, gain_map.directory(len(second)))
+    head += _segment(_APP2, gain_map.ISO_VERSION)
+    body = b"".join(_coded(picture.pixels, picture.quality))
+    length = len(head) + len(_segment(_APP2, bytes(gain_map.INDEX_BYTES))) + len(body)
+    index = _segment(_APP2, gain_map.index(length, len(second), len(head)))
+    file.writelines((head, index, body, second))
+
+
+def _coded(pixels: NDArray[Any], quality: int) -> Iterator[bytes | memoryview]:
+    """All of a JPEG that comes after its descriptions."""
     height, width = pixels.shape[:2]
-    halved = pixels.ndim == 3 and picture.quality < FULL_CHROMA_QUALITY
+    halved = pixels.ndim == 3 and quality < FULL_CHROMA_QUALITY
     block = 16 if halved else 8
     interval = -(-width // block) * (_STRIP_ROWS // block)
-    strips = map_strips(
-        lambda rows: _encode(pixels[rows], picture.quality, halved), height, _STRIP_ROWS
-    )
-    file.write(_START + _descriptions(picture))
+    strips = map_strips(lambda rows: _encode(pixels[rows], quality, halved), height, _STRIP_ROWS)
     for index, (segments, scan) in enumerate(strips):
         if index:
-            file.write(bytes((0xFF, _FIRST_RESTART + (index - 1) % 8)))
+            yield bytes((0xFF, _FIRST_RESTART + (index - 1) % 8))
         else:
-            file.write(_headers(segments, height, interval))
-        file.write(scan)
-    file.write(_END)
+            yield _headers(segments, height, interval)
+        yield scan
+    yield _END
 
 
 def _encode(
@@ -89,15 +102,15 @@ def _headers(segments: list[tuple[int, bytes]], height: int, interval: int) -> b
     return headers
 
 
-def _descriptions(picture: Outgoing) -> bytes:
+def _descriptions(picture: Outgoing, directory: str = "") -> bytes:
     segments = _segment(
         _APP1, b"Exif\0\0" + serialize(for_jpeg(picture.tags, picture.pixels.shape))
     )
-    left_out, xmp = "", picture.xmp
-    if len(_XMP + xmp) > _LARGEST_SEGMENT:
-        left_out, xmp = "the pipeline", pack(picture.record, None)
-    if len(_XMP + xmp) > _LARGEST_SEGMENT:
-        left_out, xmp = "its XMP", b""
+    packets = {"": picture.xmp, "the pipeline": pack(picture.record, None), "its XMP": b""}
+    if directory:
+        packets = {lack: with_description(xmp, directory) for lack, xmp in packets.items()}
+    left_out = next(lack for lack, xmp in packets.items() if len(_XMP + xmp) <= _LARGEST_SEGMENT)
+    xmp = packets[left_out]
     if left_out:
         message = f"{left_out} is too long for a JPEG to carry (64 KiB), and is left out"
         warnings.warn(message, IspWarning, stacklevel=2)

@@ -16,6 +16,7 @@ LATER_FRAMES = "all pictures in it but the first"
 _MOST_THREADS = 4
 _PRIMARIES = {1: "srgb", 2: "srgb", 5: "bt601_625", 6: "bt601_525", 9: "rec2020", 12: "display_p3"}
 _TRANSFERS = {**dict.fromkeys((1, 6, 14, 15), "bt709"), 2: "srgb", 8: "linear", 13: "srgb"}
+_TRANSFERS |= {16: "pq", 18: "hlg"}
 
 
 @dataclass
@@ -51,10 +52,21 @@ class Outgoing:
     pipeline: str | None
     primaries: str
     quality: int
+    codes: tuple[int, int] | None = None  # in place of a profile, which cannot say PQ or HLG
+    gain_map: NDArray[Any] | None = None
 
     @property
     def xmp(self) -> bytes:
         return pack(self.record, self.pipeline)
+
+
+def codes_of(primaries: str, transfer: str) -> tuple[int, int] | None:
+    """H.273's numbers for a colour space, if it has any."""
+    found = [
+        next((code for code, known in codes.items() if known == name), 0)
+        for name, codes in ((primaries, _PRIMARIES), (transfer, _TRANSFERS))
+    ]
+    return (found[0], found[1]) if all(found) else None
 
 
 def map_strips(work: Callable[[slice], T], height: int, rows: int) -> Iterator[T]:

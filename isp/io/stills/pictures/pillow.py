@@ -16,7 +16,6 @@ from isp.io.stills.exif.record import read_orientation, read_record, says_adobe_
 from isp.io.stills.exif.xmp import unpack_pipeline
 from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing
 
-_AVIF_HEAD_BYTES = 1 << 14
 _AS_THEY_ARE = ("L", "LA", "RGB", "RGBA", "I;16", "I;16B", "F")
 _PLUGINS = {
     "jpeg": "Jpeg",
@@ -46,18 +45,7 @@ def read(file: BinaryIO, kind: str) -> Decoded:
         raise InputError(f"the picture is too large to decode as {kind.upper()}") from None
     if getattr(image, "is_animated", False) and kind in ("webp", "avif"):
         decoded.skipped.append(LATER_FRAMES)
-    if kind == "avif":
-        file.seek(0)
-        _follow_avif_head(file.read(_AVIF_HEAD_BYTES), "icc_profile" in image.info, decoded)
     return decoded
-
-
-def _follow_avif_head(head: bytes, has_profile: bool, decoded: Decoded) -> None:
-    """Pillow tells neither the depth, nor a colour space that is given by number."""
-    if (coding := head.partition(b"av1C")[2][2:3]) and coding[0] & 0x40:
-        decoded.skipped.append("its bits beyond eight")
-    if len(codes := head.partition(b"colrnclx")[2][:4]) == 4 and not has_profile:
-        decoded.follow_codes(codes[1], codes[3])
 
 
 def decode(image: Image.Image) -> Decoded:
@@ -95,15 +83,10 @@ def _by_tables(image: Image.Image, profile: bytes) -> Image.Image | None:
 
 
 def write_webp(file: BinaryIO, picture: Outgoing) -> None:
-    _save(file, picture, "WEBP", lossless=picture.quality == 100, method=3)
+    save(file, picture, "WEBP", lossless=picture.quality == 100, method=3)
 
 
-def write_avif(file: BinaryIO, picture: Outgoing) -> None:
-    subsampling = "4:4:4" if picture.quality >= 95 else "4:2:0"
-    _save(file, picture, "AVIF", subsampling=subsampling, speed=8)
-
-
-def _save(file: BinaryIO, picture: Outgoing, format: str, **options: object) -> None:
+def save(file: BinaryIO, picture: Outgoing, format: str, **options: object) -> None:
     Image.fromarray(picture.pixels).save(
         file,
         format,

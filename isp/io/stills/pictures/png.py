@@ -15,6 +15,7 @@ from isp.io.stills.pictures.picture import LATER_FRAMES, Decoded, Outgoing, map_
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _RGB, _GREY_ALPHA, _RGBA = 0, 2, 4, 6
 _UP_FILTER = 2
+_HEAD_BYTES = 1 << 16
 _STRIP_BYTES = 1 << 20
 # Pillow keeps the high bytes of big-endian samples. Told the other order, it keeps the low ones.
 _LOW_BYTES = {_RGB: "RGB;16L", _RGBA: "RGBA;16L"}
@@ -27,11 +28,16 @@ def read(file: BinaryIO) -> Decoded:
     if depth == 16 and color_type == _GREY_ALPHA:  # its four bytes a pixel, as they are
         image.tile = [tile._replace(args="RGBA") for tile in image.tile]
     decoded = pillow.decode(image)
-    if not {"srgb", "icc_profile"} & image.info.keys():
+    converted = "icc_profile" in image.info and not decoded.profile
+    file.seek(0)
+    head = file.read(_HEAD_BYTES).partition(b"IDAT")[0]
+    if len(codes := head.partition(b"\0\0\0\4cICP")[2][:2]) == 2 and not converted:
+        decoded.follow_codes(*codes)
+        decoded.profile = b""  # which is there only for older programs
+    elif not {"srgb", "icc_profile"} & image.info.keys():
         _follow_color_chunks(image.info, decoded)
     if getattr(image, "is_animated", False):
         decoded.skipped.append(LATER_FRAMES)
-    converted = "icc_profile" in image.info and not decoded.profile
     if depth == 16 and color_type == _GREY_ALPHA:
         decoded.pixels = decoded.pixels.view(">u2")
     elif depth == 16 and color_type in _LOW_BYTES and not converted:
@@ -66,6 +72,8 @@ def write(file: BinaryIO, picture: Outgoing) -> None:
 
     file.write(_SIGNATURE)
     chunk(b"IHDR", struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, color_type))
+    if picture.codes:
+        chunk(b"cICP", bytes((*picture.codes, 0, 1)))  # RGB, in full range
     if picture.profile:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile))
     chunk(b"eXIf", serialize(picture.tags))

@@ -25,7 +25,7 @@ _DAMAGE = (
 def read_picture(file: BinaryIO, kind: str, *, from_sensor: bool) -> tuple[Frame, list[str]]:
     """The frame, and what was skipped."""
     try:
-        if kind in ("webp", "avif", "bmp"):
+        if kind in ("webp", "bmp"):
             decoded = import_module("isp.io.stills.pictures.pillow").read(file, kind)
         else:
             decoded = import_module(f"isp.io.stills.pictures.{kind}").read(file)

@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,13 +14,15 @@ from numpy.typing import NDArray
 from isp.base.atomic import atomic
 from isp.base.errors import IspWarning, OutputError, UsageError, unknown
 from isp.base.limits import MAX_SIDE
+from isp.color.high_range import HIGH_RANGE
 from isp.color.icc import make_profile
 from isp.color.spaces import SPACES
 from isp.color.transfer import TRANSFERS
 from isp.formats.format import Format
 from isp.frames.frame import Frame
 from isp.io.stills.exif.record import record_fields
-from isp.io.stills.pictures.picture import Outgoing
+from isp.io.stills.pictures.gain_map import gain_codes
+from isp.io.stills.pictures.picture import Outgoing, codes_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ FILE_TYPES = {
     ".tif": _TIFF,
     ".tiff": _TIFF,
     ".webp": _FileType("WebP", "pillow.write_webp", ("8",), 16383),
-    ".avif": _FileType("AVIF", "pillow.write_avif", ("8",), 32768),
+    ".avif": _FileType("AVIF", "avif.write", ("8", "10"), 32768),
     ".exr": _FileType("EXR", "exr.write", ("_float",)),
     ".pgm": _PNM,
     ".ppm": _PNM,
@@ -59,7 +62,10 @@ def still_format(path: str | os.PathLike[str], format: Format) -> str:
 
     A type that has several depths keeps a depth greater than its usual one.
     """
-    return _suited(_file_type(path, Path(path).suffix), format)
+    file_type = _file_type(path, Path(path).suffix)
+    if format.transfer in HIGH_RANGE and file_type.depths == ("8",):
+        return "rgb16"  # eight bits are too few to make the ordinary picture from
+    return _suited(file_type, format)
 
 
 def _suited(file_type: _FileType, format: Format) -> str:
@@ -67,8 +73,8 @@ def _suited(file_type: _FileType, format: Format) -> str:
     depth = depths[0]
     if storage and storage.is_float and "_float" in depths:
         depth = "_float"
-    elif storage and storage.depth > 8 and "16" in depths:
-        depth = "16"
+    elif storage and storage.depth > 8:
+        depth = next((deep for deep in ("16", "10") if deep in depths), depth)
     return _family(format) + depth
 
 
@@ -94,10 +100,13 @@ def encode_still(
     if max(frame.format.width, frame.format.height) > file_type.largest_side:
         limit = f"{file_type.name} is limited to {file_type.largest_side:,} pixels a side"
         raise OutputError(f"{name}: {limit}; write TIFF or PNG")
-    metadata, storage = frame.metadata, frame.format.storage
-    if file_type.name == "AVIF" and storage and storage.depth > 8:
-        problem = f"AVIF is written with 8 bits, and not as {storage.name}; PNG and TIFF hold more"
-        warnings.warn(f"{name}: {problem}", IspWarning, stacklevel=2)
+    metadata, gain_map = frame.metadata, None
+    if frame.format.transfer in HIGH_RANGE and not _holds_high_range(file_type, frame.format):
+        frame = _converted(frame, {"format": "rgb16"}, "isp.color")
+        if file_type is _JPEG:
+            gain_map = _upright(gain_codes(frame.planes[0]), frame.format.orientation)
+    if file_type.name == "AVIF":
+        file_type = _avif_type(file_type, name, frame.format)
     frame = _storable(frame, file_type)
     format, pixels = frame.format, frame.planes[0]
     # Turning a mosaic would change its pattern, so there the tag stays.
@@ -109,7 +118,10 @@ def encode_still(
     if file_type.name in ("WebP", "AVIF") and pixels.ndim == 2:  # these always store colour
         pixels = np.dstack([pixels] * 3)
     primaries = format.primaries if pixels.ndim == 3 else None
-    described = not format.cfa and (primaries is None or primaries in SPACES)
+    codes = codes_of(format.primaries, format.transfer) if format.transfer in HIGH_RANGE else None
+    described = (
+        not format.cfa and primaries in (None, *SPACES) and format.transfer not in HIGH_RANGE
+    )
     srgb = described and primaries in (None, "srgb") and format.transfer == "srgb"
     picture = Outgoing(
         pixels,
@@ -119,12 +131,36 @@ def encode_still(
         metadata.pipeline,
         format.primaries,
         int(quality),
+        codes,
+        gain_map,
     )
     module, function = file_type.writer.split(".")
     try:
         getattr(import_module(f"isp.io.stills.pictures.{module}"), function)(file, picture)
     except (OutputError, ValueError, RuntimeError) as error:
         raise OutputError(f"{name}: {error}") from error
+
+
+def _holds_high_range(file_type: _FileType, format: Format) -> bool:
+    has_codes = codes_of(format.primaries, format.transfer) is not None
+    return bool(format.cfa) or file_type.name in (("EXR", "PNG", "AVIF") if has_codes else ("EXR",))
+
+
+def _avif_type(file_type: _FileType, name: str, format: Format) -> _FileType:
+    """The depths that suit the frame, and that we can write with what is installed."""
+    if format.transfer in HIGH_RANGE:
+        return replace(file_type, depths=("10",))
+    if format.storage and format.storage.depth > 8 and not find_spec("imagecodecs"):
+        problem = f"AVIF is written with 8 bits, and not as {format.storage.name}"
+        warnings.warn(f"{name}: {problem}; install the 'codecs' extra", IspWarning, stacklevel=3)
+        return replace(file_type, depths=("8",))
+    return file_type
+
+
+def _converted(frame: Frame, settings: dict[str, str], *before: str) -> Frame:
+    from isp.runtime.runner import convert
+
+    return convert(frame, settings, *before)
 
 
 def _storable(frame: Frame, file_type: _FileType) -> Frame:
@@ -135,13 +171,11 @@ def _storable(frame: Frame, file_type: _FileType) -> Frame:
     fits = format.storage.name in [_family(format) + depth for depth in file_type.depths]
     if fits and (full_scale or format.cfa):
         return frame
-    from isp.runtime.runner import convert
-
     keeps_eight_bits = format.storage.depth == 8 and "8" in file_type.depths
     settings = {"format": _family(format) + "8" if keeps_eight_bits else _suited(file_type, format)}
     if format.cfa or format.primaries not in SPACES or file_type.name == "EXR":
         settings["transfer"] = format.transfer
-    return convert(frame, settings)
+    return _converted(frame, settings)
 
 
 def _upright(pixels: NDArray[Any], orientation: int) -> NDArray[Any]:
