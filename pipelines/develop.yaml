@@ -26,7 +26,9 @@ stages:
   - color
   - false_color: {bypass: true}
   - sharpen: {amount: 0}
+  - local_tone
   - tone: {look: standard}
+  - grade
   - lut
 
   - crop

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from isp.base.errors import FormatError
+from isp.color.high_range import HIGH_RANGE
 from isp.color.rendering import hue_table_for
 from isp.color.spaces import SPACES, conversion
 from isp.contract.declaration import stage
@@ -13,9 +14,11 @@ from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import ColorMatrix, Metadata, as_rows
+from isp.stages._shared.high_range import rolled_off
 from isp.stages._shared.hue_table import hue_mapped
 from isp.stages._shared.light import as_light, like
 from isp.stages._shared.mixing import mixed
+from isp.stages._shared.yuv import as_rgb
 
 # Players show standard-definition clips on sRGB's primaries, which are nearly theirs.
 _NEARLY_SRGB = ("bt601_525", "bt601_625")
@@ -42,8 +45,12 @@ def color(
         str, Param("The primaries to give.", choices=lambda: [*SPACES, _XYZ])
     ] = "srgb",
 ) -> Step:
-    """Turn camera colours, or another space's, into a working or output space."""
+    """Turn camera colours, or another space's, into an output space. PQ and HLG become ordinary."""
     source.require(model=("rgb", "grey", "yuv"))
+    if source.transfer in HIGH_RANGE and source.primaries != "camera":
+        light = as_rgb(as_light(source))
+        ordinary = format_of(light).replace(primaries=space, matrix=None)
+        return rolled_off(mixed(light, _matrix(source.primaries, None, space), ordinary))
     if source.model == "grey" or source.primaries == space:
         return source
     if source.rendered and source.primaries in _NEARLY_SRGB and space == "srgb":

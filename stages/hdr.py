@@ -26,5 +26,5 @@ def hdr(
     if source.rendered and source.transfer not in HIGH_RANGE:
         light = opened_up(light)
     space = source.primaries if source.primaries in SPACES else "srgb"
-    wide = format_of(light).replace(primaries="rec2020", matrix="bt2020", rendered=True)
+    wide = format_of(light).replace(primaries="rec2020", matrix=None, rendered=True)
     return encoded(mixed(light, conversion(space, "rec2020"), wide), transfer)

@@ -35,7 +35,7 @@ from isp.cli.source_options import keywords, source_options
     metavar="FILE",
     help="Save the source's own frames too: raw.ser, raw/.",
 )
-@click.option("--codec", help="h264, or lossless ffv1, which is the default for .mkv.")
+@click.option("--codec", help="h264, hevc, or lossless ffv1, which is the default for .mkv.")
 @click.option("--quality", type=click.IntRange(1, 100), help="For JPEG, WebP, AVIF and H.264.")
 @click.option("--gps/--no-gps", default=True, help="Keep or omit where a photograph was taken.")
 @click.option("--author", metavar="NAME", help="For stills, in place of the file's own.")

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.color.transfer import TRANSFERS, Transfer
+from isp.color.high_range import HIGH_RANGE
+from isp.color.transfer import POWER_CURVES, Transfer
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, copysign, load, maximum, select, sqrt, store
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import as_rows
+from isp.stages._shared.high_range import recoded
 from isp.stages._shared.math import greater, lesser, power
 
 
@@ -34,7 +36,7 @@ QUICK_CURVES = ("srgb", "bt709")  # the others are too steep near black
 
 @cache
 def quick_curve(name: str) -> QuickCurve:
-    transfer = TRANSFERS[name]
+    transfer = POWER_CURVES[name]
     roots = np.geomspace(transfer.threshold**0.5, 1, 64)
     powers, wanted = np.vander(roots, 5, increasing=True), transfer.encode(roots**2)
     # Lawson's iteration: least squares, weighted by the last errors, lowers the worst error.
@@ -118,7 +120,9 @@ def linear(source: Operand) -> Operand:
     format = format_of(source)
     if format.transfer == "linear":
         return source
-    curve = TRANSFERS[format.transfer]
+    if format.transfer in HIGH_RANGE:
+        return recoded(source, "linear")
+    curve = POWER_CURVES[format.transfer]
     return Tiled(format.replace(transfer="linear"), _linearise, inputs=(source,), args=(curve,))
 
 
@@ -130,6 +134,8 @@ def encoded(source: Operand, transfer: str, *, for_8_bits: bool = False) -> Oper
     format = format_of(source).replace(transfer=transfer)
     if transfer == "linear":
         return source
+    if transfer in HIGH_RANGE:
+        return recoded(source, transfer)
     if for_8_bits and transfer in QUICK_CURVES:
         return Tiled(format, _encode_quickly, inputs=(source,), args=(quick_curve(transfer),))
-    return Tiled(format, _encode, inputs=(source,), args=(TRANSFERS[transfer],))
+    return Tiled(format, _encode, inputs=(source,), args=(POWER_CURVES[transfer],))

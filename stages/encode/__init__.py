@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from isp.base.errors import FormatError, PipelineError
+from isp.color.high_range import HIGH_RANGE
 from isp.color.spaces import space_or_srgb
 from isp.color.transfer import TRANSFERS
 from isp.color.yuv import yuv_matrix
@@ -45,7 +46,9 @@ def encode(
         str | None,
         Param("By default, linear input gets its space's curve.", choices=lambda: list(TRANSFERS)),
     ] = None,
-    matrix: Annotated[Matrix | None, Param("For YUV: the source's, or else BT.709.")] = None,
+    matrix: Annotated[
+        Matrix | None, Param("For YUV: the source's, or else BT.709 or 2020.")
+    ] = None,
     range: Annotated[Range | None, Param("For YUV: the source's, or else limited.")] = None,
     siting: Annotated[Siting | None, Param("For YUV: the source's, or else left.")] = None,
 ) -> Stack:
@@ -82,7 +85,8 @@ def encode(
             "range": range or source.range or "limited",
             "siting": siting or source.siting or "left",
         }
-        return _yuv(source, result.replace(matrix=matrix or source.matrix or "bt709", **tags))
+        usual = "bt2020" if transfer in HIGH_RANGE else "bt709"
+        return _yuv(source, result.replace(matrix=matrix or source.matrix or usual, **tags))
     return _rgb(source, result) if storage.model == "rgb" else _grey(source, result)
 
 

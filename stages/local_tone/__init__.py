@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from isp.color.high_range import HIGH_RANGE
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Operand, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.control import Smoothing, Statistic
-from isp.stages._shared.light import HEADROOM
-from isp.stages._shared.yuv import as_rgb, as_yuv
+from isp.stages._shared.light import HEADROOM, as_light, like
 from isp.stages.local_tone._grid import Tables, Values, applied, counted, grid_for
 from isp.stages.local_tone._tables import Controls, around, haze, lifts
 
@@ -50,11 +50,12 @@ def local_tone(
     if not any(controls):
         return source
     source.require(model=("rgb", "grey", "yuv"), channels=(1, 3))
-    picture: Operand = as_rgb(source) if dehaze and source.model == "yuv" else source
+    needs_light = source.transfer in HIGH_RANGE or (dehaze and source.model == "yuv")
+    picture = as_light(source) if needs_light else source
     if not smoothing:  # or else all that comes before would run twice
         picture = View(format_of(picture), picture, keep=True)
     grid = grid_for(format_of(picture))
-    gamma = 1.0 if source.transfer == "linear" else _GAMMA
+    gamma = 1.0 if format_of(picture).transfer == "linear" else _GAMMA
     pivot = math.log2(_RENDERED_PIVOT if source.rendered else _PIVOT) - metadata.baseline_exposure
     stops = gamma * np.log2(grid.values()) - pivot
 
@@ -75,4 +76,4 @@ def local_tone(
         return Tables(gains, by_row(veils), sky)
 
     picture = applied(picture, grid, counted(picture, grid, finish, smoothing > 0).then(tables))
-    return as_yuv(picture, source.matrix) if source.model == "yuv" else picture
+    return like(source, picture) if needs_light else picture

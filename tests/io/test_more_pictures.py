@@ -102,8 +102,7 @@ MORE = {"save_all": True, "append_images": [Image.fromarray(255 - NOISE)]}
         (lambda: saved("PNG", **MORE), "all pictures in it but the first"),
         (lambda: saved("WEBP", **MORE), "all pictures in it but the first"),
         (lambda: png_with(b"gAMA", 55555), "its gamma of 0.556"),
-        (lambda: imagecodecs.avif_encode(DEEP, bitspersample=12, speed=10), "bits beyond eight"),
-        (lambda: by_ffmpeg("bt2020", "smpte2084"), "its colour space"),
+        (lambda: by_ffmpeg("bt2020", "smpte428"), "its colour space"),
         (lambda: imagecodecs.jpegxl_encode(np.dstack([NOISE, NOISE[..., 0]])), "its transparency"),
     ],
 )
@@ -111,9 +110,3 @@ def test_what_is_not_applied_is_named_once(make, skipped):
     with pytest.warns(isp.IspWarning, match=f"skipped .*{skipped}") as caught:
         isp.read(make())
     assert len(caught) == 1
-
-
-def test_a_deep_picture_to_avif_is_warned_of():
-    deep = isp.Pipeline([{"encode": {"format": "rgb10"}}]).process(isp.Frame.from_array(NOISE))
-    with pytest.warns(isp.IspWarning, match="8 bits, and not as rgb10"):
-        isp.write(io.BytesIO(), deep, ext="avif")

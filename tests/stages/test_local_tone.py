@@ -76,7 +76,7 @@ def test_dehaze_brings_a_veiled_scene_back_and_leaves_the_sky():
 
 def test_it_is_idle_until_there_is_headroom():
     light = frame(np.full((32, 768, 3), 8) * SHADE)
-    develop = isp.Pipeline(["local_tone", {"tone": {"look": "standard"}}, "encode"])
+    develop = isp.Pipeline("develop")
     assert develop.nodes(light)["local_tone"].idle
     picture = np.asarray(develop.process(light.replace(extra={"headroom": 8.0})))
     assert 100 < picture[0, 0, 1] < 130 and picture[0, -1, 1] < 254

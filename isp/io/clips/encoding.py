@@ -1,4 +1,4 @@
-"""From our planes to packets of H.264 or FFV1, through PyAV."""
+"""From our planes to packets of H.264, HEVC or FFV1, through PyAV."""
 
 from fractions import Fraction
 from typing import Any
@@ -13,7 +13,7 @@ from isp.frames.frame import Frame
 from isp.io.clips import video_tags as tags
 from isp.io.clips.stream_formats import grey_range, planar_name, rate_fraction
 
-ENCODERS = {"h264": "libx264", "ffv1": "ffv1"}
+ENCODERS = {"h264": "libx264", "hevc": "libx265", "ffv1": "ffv1"}
 _TICKS = 90_000  # in a second, where the rate needs no finer ones
 _ORDERS = {tags.TOP_FIRST: ("tt", "tff"), tags.BOTTOM_FIRST: ("bb", "bff")}  # for codec and filter
 
@@ -33,7 +33,7 @@ class Encoder:
         storage = format.storage
         assert storage is not None
         wide = "le" if storage.depth > 8 else ""
-        if format.model == "rgb" and self._codec == "h264" and storage.depth in (8, 16):
+        if format.model == "rgb" and self._codec != "ffv1" and storage.depth in (8, 16):
             layout = "yuv420p"
         elif format.model == "rgb":
             layout = "bgr0" if storage.depth == 8 else f"gbrp{storage.depth}le"
@@ -49,9 +49,10 @@ class Encoder:
             remedy = "record it as .ser or .dng" if format.cfa else "set encode.format to yuv420p"
             raise UsageError(f"{name}: {self._codec} cannot hold {format}; {remedy}")
         rows, columns = (2, 2) if layout.startswith("yuv420") else storage.subsampling
-        if self._codec == "h264" and (format.height % rows or format.width % columns):
+        if self._codec != "ffv1" and (format.height % rows or format.width % columns):
+            title = "H.264" if self._codec == "h264" else "HEVC"
             raise OutputError(
-                f"{name}: H.264 with subsampled chroma needs an even size, not "
+                f"{name}: {title} with subsampled chroma needs an even size, not "
                 f"{format.width}x{format.height}; crop or resize it, or write .mkv"
             )
         return layout
@@ -60,7 +61,8 @@ class Encoder:
         """Add the stream, and return it."""
         format, rate = self._first.format, rate_fraction(frame_rate)
         order = tags.field_order(self._first)
-        if self._codec == "h264" and format.height % 4:  # each field needs whole blocks of chroma
+        # Each field needs whole blocks of chroma, and HEVC has no fields.
+        if self._codec == "hevc" or (self._codec == "h264" and format.height % 4):
             order = tags.PROGRESSIVE
         if self._layout.startswith("yuv"):
             options["chroma_sample_location"] = (format.siting or "left").replace("_", "")
@@ -100,7 +102,7 @@ class Encoder:
         format = frame.format
         codes = {tag.attribute: tags.color_code(frame, f) for f, tag in tags.COLOR_TAGS.items()}
         range = format.range or grey_range(frame)
-        if format.model == "rgb" and self._codec == "h264":
+        if format.model == "rgb" and self._codec != "ffv1":
             codes["colorspace"], range = tags.code_of("bt709", tags.MATRICES), "limited"
         elif format.model == "rgb":
             codes["colorspace"] = tags.RGB_MATRIX

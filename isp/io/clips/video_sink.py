@@ -1,4 +1,4 @@
-"""H.264 and lossless FFV1 files, with the sound and tags of the clip that they come from."""
+"""H.264, HEVC and lossless FFV1 files, with the sound and tags of the clip that they come from."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from typing import Any
 
 from isp.base.errors import OutputError, UsageError, unknown
 from isp.base.extras import import_extra
+from isp.color.high_range import HIGH_RANGE
 from isp.formats.format import Format
 from isp.frames.frame import Frame
 from isp.io.byte_streams import ByteWriter
@@ -21,11 +22,11 @@ from isp.io.source import Source
 
 # Each ending's container, and its codecs with the default first.
 CONTAINERS = {
-    ".mp4": ("mp4", ("h264",)),
-    ".m4v": ("mp4", ("h264",)),
-    ".mov": ("mov", ("h264",)),
-    ".ts": ("mpegts", ("h264",)),
-    ".mkv": ("matroska", ("ffv1", "h264")),
+    ".mp4": ("mp4", ("h264", "hevc")),
+    ".m4v": ("mp4", ("h264", "hevc")),
+    ".mov": ("mov", ("h264", "hevc")),
+    ".ts": ("mpegts", ("h264", "hevc")),
+    ".mkv": ("matroska", ("ffv1", "h264", "hevc")),
 }
 _DEFAULT_QUALITY = 80
 
@@ -49,7 +50,7 @@ class VideoSink(Sink):
             raise UsageError(unknown("codec", codec, ENCODERS))
         if self._codec not in codecs:
             raise UsageError(f"{self.name}: it cannot hold {codec}; use .mkv")
-        self._quality, self._gps, self._even = quality, gps, self._codec == "h264"
+        self._quality, self._gps, self._even = quality, gps, self._codec != "ffv1"
         self._av = import_extra("av", "video", f"{self.name}: writing video")
         self._turns = self._muxer in ("mp4", "mov", "matroska") and hasattr(
             self._av.VideoStream, "set_display_matrix"
@@ -59,11 +60,13 @@ class VideoSink(Sink):
 
     def _wanted(self, offered: Format) -> str | None:
         planar = planar_name(offered)
-        if self._codec == "h264":
+        if offered.transfer in HIGH_RANGE and planar.endswith("p"):
+            planar += "10"
+        if self._codec != "ffv1":
             return "yuv420p" if planar.endswith("p") else "yuv420p10"
         source = offered.source_storage
         if offered.model == "rgb" and source and source.model == "rgb":
-            return "rgb16" if source.depth > 8 else "rgb8"
+            return "rgb16" if source.depth > 8 or offered.transfer in HIGH_RANGE else "rgb8"
         return grey_name(offered) or planar
 
     def _follow(self, source: Source) -> None:
@@ -86,6 +89,8 @@ class VideoSink(Sink):
             self._container = self._open(frame, resources)
             resources.callback(self._container.close)
             video = self._encoder.add_to(self._container, self.rate, self._codec_options(frame))
+            if self._codec == "hevc" and self._muxer in ("mp4", "mov"):
+                video.codec_context.codec_tag = "hvc1"  # Apple's players take no other
             self._copiers = self._add_tracks(self._tracks, video) if self._tracks else []
             self._resources = resources.pop_all()
 
@@ -109,8 +114,11 @@ class VideoSink(Sink):
         return self._av.open(self._file, "w", self._muxer, options)
 
     def _codec_options(self, frame: Frame) -> dict[str, str]:
+        lossy = {"crf": f"{(100 - self._quality) * 0.4 + 10:g}", "preset": "veryfast"}
         if self._codec == "h264":
-            return {"crf": f"{(100 - self._quality) * 0.4 + 10:g}", "preset": "veryfast"}
+            return lossy
+        if self._codec == "hevc":
+            return lossy | {"x265-params": "log-level=none"}
         is_sliced = min(frame.format.width, frame.format.height) >= 16
         return {"level": "3" if is_sliced else "1", "g": "1"}
 

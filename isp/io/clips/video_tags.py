@@ -8,6 +8,7 @@ from isp.frames.frame import Frame
 MATRICES = {1: "bt709", 6: "bt601", 5: "bt601", 9: "bt2020"}
 PRIMARIES = {1: "srgb", 5: "bt601_625", 6: "bt601_525", 9: "rec2020", 12: "display_p3"}
 TRANSFERS = {1: "bt709", 6: "bt709", 14: "bt709", 15: "bt709", 8: "linear", 13: "srgb"}
+TRANSFERS |= {16: "pq", 18: "hlg"}
 RGB_MATRIX, UNSPECIFIED = 0, 2
 RANGES = {1: "limited", 2: "full"}  # these are FFmpeg's own, as are the orders of fields
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3
@@ -33,13 +34,7 @@ COLOR_TAGS = {  # by the field of `Format`
     "transfer": ColorTag(
         "color_trc",
         TRANSFERS,
-        {
-            4: ("gamma 2.2", "srgb"),
-            5: ("gamma 2.8", "srgb"),
-            7: ("SMPTE 240M", "bt709"),
-            16: ("PQ", None),
-            18: ("HLG", None),
-        },
+        {4: ("gamma 2.2", "srgb"), 5: ("gamma 2.8", "srgb"), 7: ("SMPTE 240M", "bt709")},
     ),
 }
 
