@@ -57,7 +57,7 @@ def local_tone(
     grid = grid_for(format_of(picture))
     gamma = 1.0 if format_of(picture).transfer == "linear" else _GAMMA
     pivot = math.log2(_RENDERED_PIVOT if source.rendered else _PIVOT) - metadata.baseline_exposure
-    stops = gamma * np.log2(grid.values()) - pivot
+    stops = (gamma * np.log2(grid.values()) - pivot).astype(np.float32)
 
     def by_row(table: Values) -> Values:
         return np.ascontiguousarray(table.T, np.float32).reshape(grid.rows + 1, -1)
