@@ -85,6 +85,6 @@ def measure_noise(rgb: Operand, gain: float) -> Measure:
         _LEVELS * _ENERGIES,
         lambda totals, previous: _fit(totals, is_linear, gain),
         inputs=(rgb,),
-        align=(_PATCH_ROWS, _PATCH_COLUMNS),
+        align=(2 * _PATCH_ROWS, _PATCH_COLUMNS),  # fewer bands, since each pays for its halo
         rows=_SAMPLE_ROWS,
     )

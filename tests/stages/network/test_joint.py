@@ -10,7 +10,7 @@ from isp.metrics import cpsnr
 from isp.stages._shared.network.network import SHIPPED
 from isp.testing import check_stage
 
-PATTERNS = {"bayer": "RGGB"}
+PATTERNS = {"bayer": "RGGB", "xtrans": "xtrans", "quad_bayer": "quad_bayer"}
 VECTORS = Path(__file__).with_name("vectors.npz")  # from tools/training/vectors.py
 STRONG = 4e-3, 5e-5
 
@@ -31,7 +31,7 @@ def joint(mosaic, pattern="RGGB", profile=None, after=(), **parameters):
     return isp.Pipeline([{"demosaic": {"method": "joint", **parameters}}, *after]).process(frame)
 
 
-@pytest.mark.parametrize("name", [f"joint_{name}" for name in PATTERNS])
+@pytest.mark.parametrize("name", ["double_bayer", *(f"joint_{name}" for name in PATTERNS)])
 def test_it_matches_pytorch(name):
     job, _, kind = name.partition("_")
     with np.load(VECTORS) as stored:
@@ -47,6 +47,7 @@ def test_it_matches_pytorch(name):
 def test_any_tiling_gives_the_same_bits_with_grain():
     frame = isp.Frame.from_array(noisy(flat(0.1, 38), "GBRG"), cfa="GBRG")
     check_stage("demosaic", frame, method="joint", strength=0.5)
+    check_stage("demosaic", frame, method="joint", double=True)
 
 
 @pytest.mark.parametrize("name", PATTERNS.values())
@@ -126,3 +127,24 @@ def test_weights_choose_their_method():
     assert np.array_equal(run(method="joint", fallback=True, weights=kept), run(method="learned"))
     with pytest.raises(isp.IspError, match="for the method learned"):
         run(method="joint", weights=kept)
+
+
+@pytest.mark.parametrize(
+    ("settings", "size"),
+    [
+        ({}, (128, 192)),
+        ({"reconstruct.scale": 3}, (192, 288)),
+        ({"reconstruct.scale": 1.5}, (96, 144)),
+        ({"crop.left": 20, "crop.top": 10, "crop.width": 40}, (108, 80)),
+        ({"resize.width": 48}, (64, 96)),
+    ],
+)
+def test_enlarge_doubles_a_raw_in_the_network_and_lengths_keep_their_meaning(settings, size):
+    frame, pipeline = isp.read("sim:96x64"), isp.Pipeline("enlarge")
+    pipeline.set(settings)
+    at_once = pipeline.process(frame)
+    pipeline.set({"demosaic.double": False})
+    in_turn = np.asarray(pipeline.process(frame), float)
+    assert at_once.format.enlarged == 1
+    assert np.shape(at_once) == in_turn.shape == (*size, 3)
+    assert 0 < np.abs(in_turn - at_once).mean() < 4
