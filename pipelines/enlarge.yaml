@@ -6,6 +6,7 @@ extends: develop
 set:
   demosaic.method: joint
   demosaic.double: true
+  demosaic.strength: 0.75
   demosaic.fallback: true
 stages:
   - reconstruct: {scale: 2, polish: true, dering: true}

@@ -1,5 +1,6 @@
 """One network that takes out noise and demosaics, and may double the size. See docs/learned.md."""
 
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,18 @@ from isp.base.errors import FormatError
 from isp.base.limits import check_size
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, in_place, kernel
-from isp.compiler.vector import LANES, copysign, load, select, sqrt, store
-from isp.contract.steps import Amend, Operand, Tiled, View, format_of
+from isp.compiler.vector import (
+    LANES,
+    copysign,
+    interleave,
+    load,
+    maximum,
+    minimum,
+    select,
+    sqrt,
+    store,
+)
+from isp.contract.steps import Amend, Input, Operand, Tiled, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.network import joint as networks
@@ -23,6 +34,7 @@ from isp.stages.demosaic._method import Method, colors_of
 from isp.stages.demosaic._trained import origin_in, shipped
 
 _CLIPPING_ROWS = 96
+_UNDERSHOOT = 0.25  # under the root; thin dark lines need some
 
 
 @in_place
@@ -72,6 +84,22 @@ def _add_grain(out: Planes, picture: Planes, samples: Planes, sites: Planes, sha
             phase = (phase + LANES) % period
 
 
+@in_place
+@kernel
+def _dering(out: Planes, doubled: Planes, samples: Planes) -> None:
+    """Keep the dark side of an edge from ringing far below the darkest sample nearby."""
+    for y in range(out.shape[1]):
+        for x in range(0, out.shape[2], 2 * LANES):
+            least = load(samples, 0, y // 2, x // 2)
+            for place in range(1, 9):
+                least = minimum(least, load(samples, 0, y // 2 + place // 3, x // 2 + place % 3))
+            least -= abs(least) * _UNDERSHOOT
+            for half, floor in enumerate(interleave(least, least)):
+                for channel in range(3):
+                    value = load(doubled, channel, y, x + half * LANES)
+                    store(out, channel, y, x + half * LANES, maximum(value, floor))
+
+
 def _sensor(layout: Layout, noise: Profile, clipped: bool) -> Sensor:
     assert layout.pattern is not None
     profile = np.maximum(np.resize(np.array(noise, np.float32), (3, 2)), 0)
@@ -119,6 +147,9 @@ def _build(
         picture = Tiled(
             picture.format, _add_grain, inputs=(picture, samples), args=arguments, align=sites.shape
         )
+    if scale == 2:
+        nearby = Input(samples, halo=1, scale=(Fraction(1, 2), Fraction(1, 2)))
+        picture = Tiled(picture.format, _dering, inputs=(picture, nearby), align=(2, 2))
     result = colors_of(light) if scale == 1 else _doubled(colors_of(light))
     squared = Tiled(picture.format, _square, inputs=(picture,), args=(sensor,))
     cleaned = encoded(View(result, squared, offset=(-top * scale, -left * scale)), format.transfer)

@@ -85,7 +85,7 @@ def doubling(run: Run) -> Rows:
     yield ["Method", "Kodak", "McMaster"]
     learned = {"demosaic": {"method": "learned"}}
     for label, stages in (
-        ("`learned`, then bicubic", [learned, {"resize": {"scale": 2, "method": "bicubic"}}]),
+        ("`slope`, then the `quick` solver", ["demosaic", "reconstruct"]),
         ("`learned`, then the `learned` solver", [learned, {"reconstruct": {"solver": "learned"}}]),
         ("`joint` with `double`", [{"demosaic": {"method": "joint", "double": True}}]),
     ):

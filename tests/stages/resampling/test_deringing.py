@@ -54,7 +54,9 @@ def test_the_dark_side_of_an_edge_stays_grey(method):
     ids=str,
 )
 def test_a_raw_through_enlarge(settings):
-    assert darkest("enlarge", {f"reconstruct.{key}": each for key, each in settings.items()}) > 35
+    settings = {f"reconstruct.{key}": each for key, each in settings.items()}
+    assert darkest("enlarge", settings) > 35
+    assert darkest("enlarge", settings | {"demosaic.method": "slope"}) > 35
 
 
 @pytest.mark.parametrize("scale", [0.5, 0.8, 2])

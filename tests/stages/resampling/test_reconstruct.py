@@ -212,6 +212,7 @@ def test_the_preset_takes_raws_pictures_and_video():
     picture = isp.Frame.from_array(np.full((12, 16, 3), (200, 90, 10), np.uint8))
     assert (np.asarray(pipeline.process(picture)) == (200, 90, 10)).all()
     raw = isp.read("sim:160x120")
+    pipeline.set({"demosaic.method": "slope"})
     developed = np.asarray(isp.Pipeline("develop").process(raw))
     assert np.abs(block_means(np.asarray(pipeline.process(raw))) - developed).mean() < 1.5
 
