@@ -45,12 +45,13 @@ class HybridLogGamma:
     def encode(self, linear: ArrayLike) -> NDArray[Any]:
         scene = _with_gamma(np.maximum(linear, 0) / PEAK, 1 / HLG_GAMMA)
         upper = HLG_A * np.log(np.maximum(12 * scene, 1) - HLG_B) + HLG_C
-        return np.where(scene > 1 / 12, upper, np.sqrt(3 * scene))
+        return np.asarray(np.where(scene > 1 / 12, upper, np.sqrt(3 * scene)))
 
     def decode(self, encoded: ArrayLike) -> NDArray[Any]:
         value = np.maximum(encoded, 0)
         upper = (np.exp((value - HLG_C) / HLG_A) + HLG_B) / 12
-        return PEAK * _with_gamma(np.where(value > 0.5, upper, value * value / 3), HLG_GAMMA)
+        scene = np.where(value > 0.5, upper, value * value / 3)
+        return np.asarray(PEAK * _with_gamma(scene, HLG_GAMMA))
 
 
 def _with_gamma(light: NDArray[Any], gamma: float) -> NDArray[Any]:

@@ -12,6 +12,7 @@ import numpy as np
 
 import isp
 from isp.color.cube import read_cube
+from isp.color.hald import read_hald
 from isp.color.icc import make_profile
 from isp.formats.pixels import names
 from isp.io.stills.exif import xmp
@@ -126,6 +127,16 @@ def _picture_samples(path):
     return [imagecodecs.jpegxl_encode(pixels, bitspersample=12, usecontainer=box) for box in (0, 1)]
 
 
+def _high_range_samples(path):
+    frame = isp.Frame.from_array(np.dstack([_MOSAIC[:8, :8]] * 3), transfer="pq")
+    isp.write(path, frame)
+    return [path.read_bytes()]
+
+
+def _hald_samples(path):
+    return _high_range_samples(path.with_suffix(".png"))
+
+
 def _cube_samples(path):
     corners = "".join(f"{r} {g} {b}\n" for b in (0, 1) for g in (0, 1) for r in (0, 1))
     yield f'TITLE "a"\nLUT_3D_SIZE 2\nDOMAIN_MIN 0 0 0\nDOMAIN_MAX 1 1 1\n{corners}'.encode()
@@ -177,6 +188,9 @@ TARGETS = {
     "heic": (isp.read, _picture_samples),
     "jxl": (isp.read, _picture_samples),
     "xmp": (_xmp, _xmp_samples),
+    "avif": (isp.read, _high_range_samples),
+    "png": (isp.read, _high_range_samples),
+    "hald": (read_hald, _hald_samples),
     "cube": (read_cube, _cube_samples),
     "packed": (_buffer, _buffer_samples),
     "toml": (read_profile, _profile_samples),
