@@ -1,6 +1,7 @@
 """Timing and test pictures for the benchmark's rows."""
 
 import itertools
+import math
 import os
 import platform
 import statistics
@@ -14,11 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tifffile
 from PIL import Image
 
 import isp
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import Pattern
+from isp.formats.tiff_tags import COLOR_FILTER_ARRAY, JPEG
 from isp.io.stills.dng.writer import write_dng
 
 THREADS = 2
@@ -26,6 +29,9 @@ FULL_HD, ULTRA_HD, PHOTOGRAPH = (1080, 1920), (2160, 3840), (4000, 6000)
 BLACK, WHITE = 256, 4095
 GAINS = (2.0, 1.0, 1.5)
 CAMERA_MATRIX = np.array([[1.6, -0.45, -0.15], [-0.25, 1.5, -0.25], [0.0, -0.55, 1.55]])
+_TURN_SECONDS = 0.5
+_TILE = 256
+_KEPT_TAGS = ("Make", "Model", "Orientation")  # beside DNG's own
 
 
 @dataclass(frozen=True)
@@ -44,11 +50,22 @@ class Result:
 
 
 ROWS: dict[str, Callable[[], Iterator[Result]]] = {}
+SLOW_ROWS: set[str] = set()
 
 
 def row(function: Callable[[], Iterator[Result]]) -> Callable[[], Iterator[Result]]:
     ROWS[function.__name__] = function
     return function
+
+
+def slow_row(function: Callable[[], Iterator[Result]]) -> Callable[[], Iterator[Result]]:
+    """One that a quick run leaves out."""
+    SLOW_ROWS.add(function.__name__)
+    return row(function)
+
+
+def is_quick() -> bool:
+    return "ISP_BENCHMARK_QUICK" in os.environ
 
 
 def duration(seconds: float) -> str:
@@ -63,16 +80,25 @@ def hardware() -> str:
 
 
 def race(*sides: Callable[[], Any], rounds: int = 5, calls: int = 1) -> list[float]:
-    """Each side's median seconds. They take turns, after one call each to warm up."""
+    """Each side's median seconds. They take turns, after one call each to warm up.
+
+    A slow side's turn has fewer calls. A quick run starts no round after its first two seconds.
+    """
     times: list[list[float]] = [[] for _ in sides]
     for side in sides:
         side()
+    deadline = time.perf_counter() + (2 if is_quick() else math.inf)
     for _ in range(rounds):
         for side, own in zip(sides, times, strict=True):
+            turn_ends = time.perf_counter() + _TURN_SECONDS
             for _ in range(calls):
                 started = time.perf_counter()
                 side()
                 own.append(time.perf_counter() - started)
+                if time.perf_counter() > turn_ends:
+                    break
+        if time.perf_counter() > deadline:
+            break
     return [statistics.median(own) for own in times]
 
 
@@ -142,11 +168,37 @@ def sensor_frame(stored: Any, cfa: str = "RGGB") -> isp.Frame:
     )
 
 
-def write_photograph(path: Path, cfa: str = "RGGB", variant: int = 0) -> Any:
+def write_photograph(path: Path, cfa: str = "RGGB") -> Any:
     """Write a 24 MP DNG, and return the picture that it shows."""
-    rgb = picture(PHOTOGRAPH, variant)
+    rgb = picture(PHOTOGRAPH)
     write_dng(path, sensor_frame(mosaic(rgb, cfa), cfa))
+    _compress(path)
     return rgb
+
+
+def _compress(path: Path) -> None:
+    """Into tiles of lossless JPEG, as Adobe's converter and most cameras write a DNG."""
+    import imagecodecs
+
+    with tifffile.TiffFile(path) as file:
+        page = file.pages.first
+        stored = page.asarray()
+        kept = [tag for tag in page.tags if tag.code > 33000 or tag.name in _KEPT_TAGS]
+        tags = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in kept]
+    padded = np.pad(stored, [(0, -side % _TILE) for side in stored.shape], mode="reflect")
+    tiles = (
+        imagecodecs.jpeg8_encode(
+            tile.reshape(_TILE, -1, 2).copy(), lossless=True, predictor=1, bitspersample=16
+        )
+        for band in np.vsplit(padded, len(padded) // _TILE)
+        for tile in np.hsplit(band, band.shape[1] // _TILE)
+    )
+    # tifffile takes tiles as they come only under a compression that it could do itself.
+    layout: Any = {"shape": stored.shape, "dtype": stored.dtype, "tile": (_TILE, _TILE)}
+    tifffile.imwrite(path, tiles, **layout, compression="zlib", metadata=None, extratags=tags)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages.first.tags["Compression"].overwrite(JPEG)
+        file.pages.first.tags["PhotometricInterpretation"].overwrite(COLOR_FILTER_ARRAY)
 
 
 def rawpy_postprocess(raw: Any, **more: Any) -> Any:

@@ -14,6 +14,7 @@ import isp
 from tools.benchmarks._harness import (
     THREADS,
     Result,
+    is_quick,
     require_likeness,
     row,
     run_process,
@@ -45,19 +46,21 @@ def batch() -> Iterator[Result]:
     with TemporaryDirectory() as name:
         folder = Path(name)
         shoot, ours, theirs = folder / "shoot", folder / "ours", folder / "rawpy"
-        for number in range(FILES):
-            truth = write_photograph(shoot / f"{number:02}.dng", variant=number)
+        truth = write_photograph(shoot / "00.dng")
+        for number in range(1, FILES):
+            shutil.copy(shoot / "00.dng", shoot / f"{number:02}.dng")
         theirs.mkdir()
         (script := folder / "script.py").write_text(RAWPY_SCRIPT)
         command = (sys.executable, "-m", "isp", "run", "-o", ours, "--force", "--threads", THREADS)
         run_process((*command, shoot / "00.dng"))  # compiles
         peer = (sys.executable, script, shoot, theirs, THREADS)
         # Its processes have a core each, so OpenMP's threads may only get in each other's way.
-        trials = {count: run_process(peer, OMP_NUM_THREADS=count)[0] for count in ("1", "2")}
-        fastest = min(trials, key=trials.__getitem__)
+        fastest = "1"
+        if not is_quick():
+            fastest = min("12", key=lambda count: run_process(peer, OMP_NUM_THREADS=count)[0])
         runs = [
             (*run_process((*command, shoot)), *run_process(peer, OMP_NUM_THREADS=fastest))
-            for _ in range(ROUNDS)
+            for _ in range(1 if is_quick() else ROUNDS)
         ]
         seconds, peak, peer_seconds, peer_peak = map(statistics.median, zip(*runs, strict=True))
         for outputs in (ours, theirs):
@@ -65,6 +68,8 @@ def batch() -> Iterator[Result]:
         notes = f"{peak:.0f} MiB against {THREADS} times {peer_peak:.0f} MiB"
         yield Result(job, seconds, f"rawpy script on {THREADS} processes", peer_seconds, notes)
 
+        if is_quick():
+            return
         if not shutil.which("darktable-cli"):
             yield Result("The same", seconds, "`darktable-cli`", notes="it is not installed")
             return

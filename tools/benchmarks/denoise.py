@@ -8,7 +8,7 @@ import numpy as np
 import isp
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import mosaic_of
-from tools.benchmarks._harness import THREADS, Result, data_folder, race, row
+from tools.benchmarks._harness import THREADS, Result, data_folder, race, slow_row
 
 # Variance: slope times level, plus offset.
 _SENSORS = {"moderate": (5e-4, 2e-6), "strong": (4e-3, 5e-5)}
@@ -65,7 +65,7 @@ def _compare(name: str, truths: list[Any]) -> Result:
     )
 
 
-@row
+@slow_row
 def denoise() -> Iterator[Result]:
     truths = [np.asarray(isp.read(file)) for file in sorted(data_folder().glob("kodak/*.png"))]
     for name in _SENSORS:

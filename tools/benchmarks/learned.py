@@ -12,6 +12,7 @@ from tools.benchmarks._harness import (
     rawpy_postprocess,
     require_likeness,
     row,
+    slow_row,
     write_photograph,
 )
 
@@ -48,7 +49,7 @@ def joint_bayer() -> Iterator[Result]:
     yield _against_libraw("24 MP to sRGB with `joint`", "joint", "RGGB", "`rawpy.postprocess`", 3)
 
 
-@row
+@slow_row
 def learned_xtrans() -> Iterator[Result]:
     # On X-Trans, rawpy's default quality selects Markesteijn's method with three passes.
     peer = "`rawpy.postprocess`, three passes"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,16 @@ from tools.benchmarks._harness import (
 
 _BEYOND_CACHE_BYTES = 96 << 20
 _STRIP_ROWS = (32, 64, 128)
+_JOBS: dict[str, Any] = {
+    "`live`, 12-bit Bayer to RGB": "live",
+    "`live` with `bad_pixels` and `sharpen`": {
+        "extends": "live",
+        "stages": [{"bad_pixels": {}, "after": "profile"}, {"sharpen": {}, "after": "color"}],
+    },
+}
 
 
+@cache
 def frames_beyond_cache(size: tuple[int, int]) -> list[Any]:
     count = -(-_BEYOND_CACHE_BYTES // (2 * size[0] * size[1]))
     return [mosaic(picture(size, variant)) for variant in range(count)]
@@ -90,26 +98,23 @@ class OpenCvChain:
         return [rotating(way, frames) for way in ways]
 
 
-def _against_opencv(name: str, size: tuple[int, int]) -> Result:
+def _against_opencv(name: str, size: tuple[int, int]) -> Iterator[Result]:
     stored, chain = frames_beyond_cache(size), OpenCvChain(size)
-    live, out = isp.Pipeline("live", threads=THREADS), np.empty((*size, 3), np.uint8)
-    frames = list(map(sensor_frame, stored))
-    ours = rotating(lambda frame: live.process(frame, out=out), frames)
-    seconds, *peers = race(ours, *chain.variants(stored), rounds=8, calls=len(frames))
+    frames, out = list(map(sensor_frame, stored)), np.empty((*size, 3), np.uint8)
+    pipelines = [isp.Pipeline(each, threads=THREADS) for each in _JOBS.values()]
+    ours = [rotating(partial(each.process, out=out), frames) for each in pipelines]
+    times = race(*ours, *chain.variants(stored), rounds=8, calls=len(frames))
     chain.in_strips(_STRIP_ROWS[0])(stored[0])
-    scores = [
-        require_likeness(each, picture(size), 22) for each in (live.process(frames[0]), chain.rgb)
-    ]
-    notes = f"{scores[0]} against {scores[1]}"
-    return Result(
-        f"`live`, 12-bit Bayer to RGB, {name}", seconds, "OpenCV chain", min(peers), notes
-    )
+    theirs = require_likeness(chain.rgb, truth := picture(size), 22)
+    for job, pipeline, seconds in zip(_JOBS, pipelines, times, strict=False):
+        notes = f"{require_likeness(pipeline.process(frames[0]), truth, 22)} against {theirs}"
+        yield Result(f"{job}, {name}", seconds, "OpenCV chain", min(times[len(ours) :]), notes)
 
 
 @row
 def live_rgb() -> Iterator[Result]:
-    yield _against_opencv("1080p", FULL_HD)
-    yield _against_opencv("4K", ULTRA_HD)
+    yield from _against_opencv("1080p", FULL_HD)
+    yield from _against_opencv("4K", ULTRA_HD)
 
 
 @row

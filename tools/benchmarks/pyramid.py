@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, row
+from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, slow_row
 
 _CHILD = """
 import re, resource, sys, time
@@ -39,7 +39,7 @@ print(seconds, sum(decoded) / frame.planes[0].size, (grown - result.nbytes) / 2*
 """
 
 
-@row
+@slow_row
 def kept_pyramid() -> Iterator[Result]:
     with TemporaryDirectory() as folder:
         np.save(file := Path(folder, "mosaic.npy"), mosaic(picture(PHOTOGRAPH)))

@@ -5,17 +5,15 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
 import isp
 from tools.benchmarks._harness import (
-    PHOTOGRAPH,
     THREADS,
     Result,
+    is_quick,
     mosaic,
-    picture,
     race,
     rawpy_postprocess,
     require_likeness,
@@ -59,19 +57,10 @@ def raw_in_memory() -> Iterator[Result]:
 
 @row
 def raw_reading() -> Iterator[Result]:
-    """In tiles of lossless JPEG, as Adobe's converter and most cameras write a DNG."""
-    import imagecodecs
     import rawpy
 
-    from tests.io.dng_files import recoded
-
-    def encode(tile: Any) -> Any:
-        paired = tile.reshape(len(tile), -1, 2)
-        return imagecodecs.jpeg8_encode(paired, lossless=True, predictor=1, bitspersample=16)
-
-    stored = mosaic(picture(PHOTOGRAPH))
     with TemporaryDirectory() as folder:
-        path = recoded(Path(folder, "in.dng"), stored, encode, tile=(256, 256), Compression=7)
+        stored = mosaic(write_photograph(path := Path(folder, "in.dng")))
         sides = (lambda: isp.read(path), lambda: rawpy.imread(str(path)).raw_image)
         if not all(np.array_equal(side(), stored) for side in sides):
             sys.exit("a side reads the wrong samples")
@@ -81,6 +70,7 @@ def raw_reading() -> Iterator[Result]:
 
 @row
 def raw_whole_process() -> Iterator[Result]:
+    rounds = range(3 if is_quick() else 5)
     with TemporaryDirectory() as folder:
         truth = write_photograph(path := Path(folder, "in.dng"))
         outputs = [Path(folder, name) for name in ("ours.jpg", "theirs.jpg")]
@@ -88,13 +78,13 @@ def raw_whole_process() -> Iterator[Result]:
         theirs = (sys.executable, "-c", RAWPY_SCRIPT, path, outputs[1])
         cache = str(Path(folder, "cache"))
         first, first_peak = run_process(ours, ISP_CACHE_DIR=cache)
-        runs = [(*run_process(ours, ISP_CACHE_DIR=cache), *run_process(theirs)) for _ in range(5)]
+        runs = [(*run_process(ours, ISP_CACHE_DIR=cache), *run_process(theirs)) for _ in rounds]
         for output in outputs:  # loosely, since `develop` has a look of its own
             require_likeness(np.asarray(isp.read(output)), truth, 12)
         small = Path(folder, "small.dng")
         isp.write(small, isp.read("sim:640x480"))
         start = (*ISP, "run", small, "-o", outputs[0])
-        warm = statistics.median(run_process(start, ISP_CACHE_DIR=cache)[0] for _ in range(5))
+        warm = statistics.median(run_process(start, ISP_CACHE_DIR=cache)[0] for _ in rounds)
     seconds, peak, peer, peer_peak = map(statistics.median, zip(*runs, strict=True))
     notes = f"{peak:.0f} MiB against {peer_peak:.0f} MiB"
     yield Result("24 MP DNG to JPEG, whole process", seconds, "rawpy script", peer, notes)

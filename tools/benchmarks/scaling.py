@@ -42,7 +42,7 @@ def develop_scaling() -> Iterator[Result]:
                 map(float, subprocess.check_output(command, cwd=Path(__file__).parents[2]).split())
             )
 
-        measure(1, 1)  # fills the kernel cache
+        # The first of its three runs fills the kernel cache, and is not the median.
         (small, _), (large, beyond) = measure(1, 1), measure(5, 2)
     notes = (
         f"{large / small:.1f} times as long as 24 MP; the whole process takes {beyond:.0f} MiB "
