@@ -16,9 +16,11 @@ from isp.stages._shared.light import HEADROOM, as_light, like
 from isp.stages.local_tone._grid import Tables, Values, applied, counted, grid_for
 from isp.stages.local_tone._tables import Controls, around, haze, lifts
 
-_GAMMA = 2.2  # a gain on encoded values is nearly a gain on light, and saves two curves
+# A gain on encoded values is nearly a gain on light, and saves two curves. With the grid's toe
+# they are light to the one power, and without it roughly to the other.
+_GAMMA_WITH_TOE, _GAMMA = 2.4, 2.1
 # The light that compression leaves where it is. The standard look brightens it by itself.
-_PIVOT, _RENDERED_PIVOT = 0.12, 0.25
+_PIVOT, _RENDERED_PIVOT = 0.12, 0.35
 _SPARE_STOPS = 4.0  # `auto` takes half of the range away when there is this much headroom
 
 
@@ -55,9 +57,11 @@ def local_tone(
     if not smoothing:  # or else all that comes before would run twice
         picture = View(format_of(picture), picture, keep=True)
     grid = grid_for(format_of(picture))
-    gamma = 1.0 if format_of(picture).transfer == "linear" else _GAMMA
+    is_linear = format_of(picture).transfer == "linear"
+    steepness, gamma = (1.0, 1.0) if is_linear else (_GAMMA_WITH_TOE, _GAMMA)
     pivot = math.log2(_RENDERED_PIVOT if source.rendered else _PIVOT) - metadata.baseline_exposure
-    stops = (gamma * np.log2(grid.values()) - pivot).astype(np.float32)
+    stops = (steepness * np.log2(grid.values() / (1 + grid.toe)) - pivot).astype(np.float32)
+    white = -pivot if source.rendered and source.transfer not in HIGH_RANGE else None
 
     def by_row(table: Values) -> Values:
         return np.ascontiguousarray(table.T, np.float32).reshape(grid.rows + 1, -1)
@@ -69,7 +73,7 @@ def local_tone(
         return {"_shares": shares}
 
     def tables(found: Statistic) -> Tables:
-        gains = by_row(np.exp2(lifts(found["_shares"], stops, controls) / gamma))
+        gains = by_row(np.exp2(lifts(found["_shares"], stops, controls, white) / gamma))
         if not dehaze:
             return Tables(gains, gains, 0.0)
         veils, sky = haze(found["_shares"], stops, grid.values() - grid.toe, dehaze)

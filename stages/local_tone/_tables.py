@@ -5,9 +5,10 @@ Chen, Paris and Durand (2007). The controls move the base, and the detail rides 
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isp.stages.local_tone._grid import Values
 
@@ -16,6 +17,7 @@ _REACHES = ((1.0, 0.7), (3.0, 0.3))
 _LIKENESS = 1.8  # stops: the deviation of the levels that count as one surface
 _DOUBT = 0.05  # a level with fewer neighbours than this share is its own base
 _LEAST_SLOPE = 0.1  # brighter stays brighter, or soft edges would get outlines
+_TOWARD_WHITE = 0.7  # of the way, at most
 _STRONGEST = 2.0  # stops, of `shadows` and `highlights`
 _FADE = 4.0  # stops over which those two set in
 _SKY_SHARE = 0.1  # of the picture: its brightest parts, which show the haze itself
@@ -30,11 +32,16 @@ class Controls(NamedTuple):
     dehaze: float
 
 
+def _bell(deviations: NDArray[Any]) -> Values:
+    """It stops short of the numbers that are too small to multiply quickly."""
+    return np.asarray(np.exp(-0.5 * np.minimum(deviations**2, 40)), np.float32)
+
+
 @lru_cache(maxsize=16)
 def _spread(cells: int, reach: float) -> Values:
     """From the middles of the cells to their corners."""
     distances = np.arange(cells + 1)[:, None] - np.arange(cells) - 0.5
-    return np.exp(-0.5 * np.minimum((distances / reach) ** 2, 40)).astype(np.float32)
+    return _bell(distances / reach)
 
 
 def around(counts: Values) -> Values:
@@ -49,24 +56,31 @@ def around(counts: Values) -> Values:
 
 
 def _likeness(stops: Values) -> Values:
-    return np.exp(-0.5 * np.minimum(((stops[:, None] - stops) / _LIKENESS) ** 2, 40))
+    return _bell((stops[:, None] - stops) / _LIKENESS)
 
 
-def _eased(stops: Values) -> Values:
+def _eased(stops: NDArray[Any]) -> NDArray[Any]:
     share = (stops / _FADE).clip(0, 1)
-    return share * share * (3 - 2 * share)
+    return np.asarray(share * share * (3 - 2 * share))
 
 
-def lifts(shares: Values, stops: Values, controls: Controls) -> Values:
-    """The change of each level at each corner. All is in stops from the level that stays."""
+def lifts(shares: Values, stops: Values, controls: Controls, white: float | None) -> Values:
+    """The change of each level at each corner. All is in stops from the level that stays.
+
+    A finished picture has a `white`. Nothing lies above it to bring down, so there compression
+    only lifts, and nothing is lifted past it.
+    """
     likeness, level = _likeness(stops), stops[:, None]
     detail = (likeness * (level - stops) * (1 + _DOUBT)) @ shares / (likeness @ shares + _DOUBT)
     base = level - detail
-    lift = controls.clarity * detail - controls.compression * base
+    excess = base if white is None else -np.logaddexp2(-3 * base, 0) / 3
+    lift = controls.clarity * detail - controls.compression * excess
     if controls.shadows:
         lift += controls.shadows * _STRONGEST * _eased(-0.5 - base)
     if controls.highlights:
         lift += controls.highlights * _STRONGEST * _eased(base + 2)
+    if white is not None:
+        lift = np.minimum(lift, _TOWARD_WHITE * np.maximum(white - level, 0))
     spare = lift + level * (1 - min(_LEAST_SLOPE, 1 - controls.compression))
     rising = np.maximum.accumulate(spare) + np.minimum.accumulate(spare[::-1])[::-1]
     return np.asarray(lift + rising / 2 - spare)

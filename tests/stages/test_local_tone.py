@@ -95,7 +95,7 @@ def test_video_does_not_flicker_and_follows_a_control_at_once():
     assert np.allclose(live.process(frame(scene)), scene, rtol=0.05)
 
 
-def test_encoded_video_is_moved_as_light_is():
+def test_finished_video_has_its_shade_lifted_and_keeps_its_white():
     light = np.full((32, 768, 3), (0.7, 0.6, 0.5)) * np.maximum(SHADE, 1 / 16)
     picture = isp.Frame.from_array(TRANSFERS["srgb"].encode(light).astype(np.float32))
     clip = isp.Pipeline([{"encode": {"format": "nv12"}}]).process(picture)
@@ -103,7 +103,8 @@ def test_encoded_video_is_moved_as_light_is():
     result = np.asarray(pipeline.process(clip))
     assert np.abs(result - np.asarray(pipeline.process(picture), int))[:, ::50].max() <= 3
     dark, bright = TRANSFERS["srgb"].decode(result[0, [0, -1], 1] / 255)
-    assert np.log2(bright / dark) == pytest.approx(2, abs=0.4)
+    assert np.log2(dark / (0.6 / 16)) == pytest.approx(np.log2(0.35 / (0.6 / 16)) / 2, abs=0.4)
+    assert bright == pytest.approx(0.6, abs=0.03)
 
 
 def test_any_tiling_of_a_stream_gives_the_same_bits():
