@@ -17,11 +17,13 @@ from isp.compiler.vector import (
     Integers,
     Lanes,
     floor,
+    from_bits,
     gather,
     lane_numbers,
     load,
     maximum,
     minimum,
+    prefetch,
     splat,
     sqrt,
     store,
@@ -39,6 +41,7 @@ LEVELS = 32
 _CELLS = 24  # along the longer side
 _STILL_SAMPLES, _STREAM_SAMPLES = 32, 8  # along a cell's side
 _WHOLE = 256  # what one sample adds, shared between two levels
+_RATIO_BITS, _EVEN = 0xFFF, 1024.0  # a mask, and the code for a ratio of 1
 # Blue counts for more than it does in luminance, or a blue lamp would be lifted as a shadow.
 _WEIGHTS = (0.3, 0.5, 0.2)
 
@@ -129,18 +132,30 @@ def counted(
     )
 
 
+def _between_rows(table: Values, above: int, index: int, share: float) -> Lanes:
+    upper = load(table, above, index)
+    return upper + (load(table, above + 1, index) - upper) * share
+
+
 def _blend_rows(line: Values, table: Values, row: float, start: int, stop: int) -> None:
+    """Gathers take most of the time, so a value's last bits hold the next column's ratio to it."""
     above = min(int(row), table.shape[0] - 2)
     for index in range(start * LEVELS, stop * LEVELS, LANES):
-        upper, lower = load(table, above, index), load(table, above + 1, index)
-        store(line, index, upper + (lower - upper) * (row - above))
+        left = _between_rows(table, above, index, row - above)
+        ratio = _between_rows(table, above, index + LEVELS, row - above) / left
+        code = to_integers(clamp(ratio * _EVEN + 0.5, 0.0, _RATIO_BITS))
+        store(line, index, from_bits((to_bits(left) + _RATIO_BITS // 2) & ~_RATIO_BITS | code))
+
+
+def _along_row(line: Values, index: Integers, by_column: Lanes) -> Lanes:
+    word = to_bits(gather(line, index))
+    change = to_floats(word & _RATIO_BITS) * (1 / _EVEN) - 1.0
+    return from_bits(word & ~_RATIO_BITS) * (change * by_column + 1.0)
 
 
 def _look_up(line: Values, index: Integers, by_level: Lanes, by_column: Lanes) -> Lanes:
-    left, right = gather(line, index), gather(line, index + LEVELS)
-    left += (gather(line, index + 1) - left) * by_level
-    right += (gather(line, index + (LEVELS + 1)) - right) * by_level
-    return left + (right - left) * by_column
+    below = _along_row(line, index, by_column)
+    return below + (_along_row(line, index + 1, by_column) - below) * by_level
 
 
 @in_place
@@ -158,7 +173,7 @@ def _apply(
     gains, veils, sky = tables
     gain_line, veil_line = workspace[: gains.shape[1]], workspace[gains.shape[1] :]
     start = max(int(place.left * grid.across) - 1, 0)
-    stop = min(int((place.left + out.shape[2]) * grid.across) + 3, grid.columns + 1)
+    stop = min(int((place.left + out.shape[2]) * grid.across) + 2, grid.columns)
     for y in range(out.shape[1]):
         row = max((place.top + y + 0.5) * grid.down, 0.0)
         _blend_rows(gain_line, gains, row, start, stop)
@@ -166,6 +181,8 @@ def _apply(
             _blend_rows(veil_line, veils, row, start, stop)
         for x in range(0, out.shape[2], LANES):
             color = load(firsts, 0, y, x), load(seconds, 0, y, x), load(thirds, 0, y, x)
+            for plane in (firsts, seconds, thirds):  # a still comes from main memory
+                prefetch(plane, 0, min(y + 1, out.shape[1] - 1), x)
             below, by_level = _level(grid, *color)
             column = (lane_numbers() + splat(place.left + x + 0.5)) * grid.across
             left = clamp(floor(column), 0.0, grid.columns - 1)

@@ -26,7 +26,7 @@ def local_tone_photograph() -> Iterator[Result]:
     toned.set({"local_tone.compression": 0.7})
     frame, out = sensor_frame(mosaic(picture(PHOTOGRAPH))), np.empty((*PHOTOGRAPH, 3), np.uint8)
     seconds, peer = race(
-        lambda: toned.process(frame, out=out), lambda: plain.process(frame, out=out), rounds=3
+        lambda: toned.process(frame, out=out), lambda: plain.process(frame, out=out), rounds=11
     )
     yield Result("`develop` with `local_tone`, 24 MP", seconds, "our `develop`", peer)
 
