@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         View,
         Whole,
     )
+    from isp.exposure import ExposureControl
     from isp.formats.format import Format
     from isp.formats.metadata import Metadata
     from isp.formats.pixels import add_pixel_format
@@ -40,6 +41,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Amend",
     "Burst",
+    "ExposureControl",
     "Fold",
     "Format",
     "Frame",
@@ -77,6 +79,7 @@ _HOMES = {
     "compiler.kernels": ("Planes", "kernel"),
     "contract.declaration": ("stage",),
     "base.errors": ("IspError", "IspWarning"),
+    "exposure": ("ExposureControl",),
     "formats.format": ("Format",),
     "frames.frame": ("Frame",),
     "io": ("open", "read", "read_preview", "write"),

@@ -10,6 +10,7 @@ stages:
   - bad_pixels
   - flat_field
   - lens_shading
+  - headroom
 
   - binning: {bypass: true}
 

@@ -1,7 +1,7 @@
 """The `color` stage."""
 
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from isp.color.rendering import hue_table_for
 from isp.color.spaces import SPACES, conversion
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Amend, Step, View, format_of
+from isp.contract.steps import Amend, Derived, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import ColorMatrix, Metadata, as_rows
+from isp.frames.keywords import checked_matrix
+from isp.stages._shared.control import then
 from isp.stages._shared.high_range import rolled_off
 from isp.stages._shared.hue_table import hue_mapped
-from isp.stages._shared.light import as_light, like
+from isp.stages._shared.light import CAMERA_MATRIX, as_light, like
 from isp.stages._shared.mixing import mixed
 from isp.stages._shared.yuv import as_rgb
 
@@ -44,6 +46,10 @@ def color(
     space: Annotated[
         str, Param("The primaries to give.", choices=lambda: [*SPACES, _XYZ])
     ] = "srgb",
+    matrix: Annotated[
+        tuple[float, ...] | ColorMatrix | None,
+        Param("In place of the frame's: three rows, from its balanced colours to linear sRGB."),
+    ] = None,
 ) -> Step:
     """Turn camera colours, or another space's, into an output space. PQ and HLG become ordinary."""
     source.require(model=("rgb", "grey", "yuv"))
@@ -51,11 +57,17 @@ def color(
         light = as_rgb(as_light(source))
         ordinary = format_of(light).replace(primaries=space, matrix=None)
         return rolled_off(mixed(light, _matrix(source.primaries, None, space), ordinary))
-    if source.model == "grey" or source.primaries == space:
+    is_nearly = source.rendered and source.primaries in _NEARLY_SRGB and space == "srgb"
+    if source.model == "grey" or (matrix is None and (source.primaries == space or is_nearly)):
         return source
-    if source.rendered and source.primaries in _NEARLY_SRGB and space == "srgb":
-        return source
-    camera_matrix = metadata.camera_matrix if source.primaries == "camera" else None
+    primaries, rendering = source.primaries, None
+    camera_matrix: Any = None
+    if matrix is not None:
+        primaries, camera_matrix = "camera", checked_matrix("matrix", matrix, source.channels)
+    elif primaries == "camera" and (camera_matrix := metadata.camera_matrix):
+        rendering = metadata.rendering
+        if isinstance(measured := metadata.extra.get(CAMERA_MATRIX), Derived):
+            camera_matrix = measured
     if camera_matrix is None and source.channels != 3:
         raise FormatError(
             f"needs a camera matrix for {source.channels} colours; give one, or put white_balance "
@@ -65,12 +77,15 @@ def color(
         return View(source.replace(primaries=space), source)
     light = as_light(source)
     result = format_of(light).replace(channels=3, primaries=space)
-    rendering = metadata.rendering if camera_matrix else None
+
+    def to(target: str) -> Any:
+        return then(camera_matrix, lambda known: _matrix(primaries, known, target))
+
     if table := rendering and hue_table_for(rendering, metadata.kelvin):
-        wide = mixed(light, _matrix("camera", camera_matrix, "prophoto"), result)
+        wide = mixed(light, to("prophoto"), result)
         picture = mixed(hue_mapped(wide, table), _matrix("prophoto", None, space), result)
     else:
-        picture = mixed(light, _matrix(source.primaries, camera_matrix, space), result)
+        picture = mixed(light, to(space), result)
     # A clip keeps its own curve. Anything else stays linear, and `encode` gives it its space's.
     return Amend(
         like(source, picture) if source.model == "yuv" else picture, {"camera_matrix": None}

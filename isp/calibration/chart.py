@@ -77,6 +77,8 @@ def measure_chart(
     """`corners` are the centres of the corner patches, in order round the chart from any one."""
     if average.colors == 1:
         raise InputError(f"{average.name}: a monochrome sensor has no colours to calibrate")
+    if average.format.cfa and average.format.cfa.needs_separating:
+        raise InputError(f"{average.name}: a chart cannot be fitted for {average.format.cfa}")
     reference = patch_colors(edition)
     overview = Overview.of(average.signal(average.mean, profile), average)
     if corners is None:

@@ -110,11 +110,17 @@ def flat(output: Path, master: Path | None, as_json: bool, **reading: Any) -> No
     show_default=True,
     help="2005 is for charts made before November 2014.",
 )
+@click.option(
+    "--kelvin",
+    type=click.FloatRange(1500, 25000),
+    help="The light's temperature. With it, each chart adds a light to the profile.",
+)
 @click.option("--report", type=_FILE, help="The picture of each patch's error [PROFILE-chart.png].")
 def chart(
     output: Path,
     corners: str | None,
     edition: str,
+    kelvin: float | None,
     report: Path | None,
     as_json: bool,
     **reading: Any,
@@ -124,6 +130,7 @@ def chart(
 
     from isp.calibration.chart import measure_chart
     from isp.calibration.report import write_report
+    from isp.profiles.camera_profile import Light
 
     points = None if corners is None else np.reshape(_corners(corners), (4, 2))
     report = report or output.with_name(f"{output.stem}-chart.png")
@@ -141,7 +148,13 @@ def chart(
         "clipped, so unused": ", ".join(p["name"] for p in facts["patches"] if p["clipped"])
         or None,
     }
-    _finish(output, result.profile, average, facts if as_json else lines, as_json, report=report)
+    found = result.profile
+    if kelvin and found.gains and found.matrix:
+        found = found.with_light(Light(kelvin, found.gains, found.matrix))
+        found = found.replace(gains=profile.gains, matrix=profile.matrix)
+    elif found.lights:
+        raise UsageError(f"{output} holds lights by temperature, so give this one's --kelvin")
+    _finish(output, found, average, facts if as_json else lines, as_json, report=report)
 
 
 def _corners(text: str) -> list[float]:

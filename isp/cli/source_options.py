@@ -44,6 +44,14 @@ def _noise(text: str) -> tuple[float, float]:
     return slope, offset
 
 
+def _knees(text: str) -> list[tuple[float, float]]:
+    try:
+        pairs = [part.split(":") for part in text.split(",")]
+        return [(float(stored), float(linear)) for stored, linear in pairs]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list such as 1023:1023,2559:4095.") from None
+
+
 def _ratio(text: str) -> float:
     frames, seconds = [*re.split("[/:]", text, maxsplit=1), "1"][:2]
     try:
@@ -64,6 +72,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "cfa": (str, "PATTERN", "RGGB, xtrans, GRGB/GBGR..., or none for a grey sensor."),
     "black": (_numbers, "N[,N...]", "The black level, or one for each site of the pattern."),
     "white": (float, "N", "The white level."),
+    "knees": (_knees, "STORED:LINEAR,...", "Of a companded sensor. The last is white."),
     "gains": (_numbers, "R,G,B", "White balance multipliers."),
     "camera_matrix": (_numbers, "N,N...", "Balanced camera colours to linear sRGB, row by row."),
     "transfer": (str, "NAME", "The input's curve: linear, srgb, bt709..."),

@@ -18,6 +18,12 @@ NAMED = {
     "yamanaka": "GRGB/GBGR",
     "vertical_stripes": "RGB",
     "diagonal_stripes": "RBG/GRB/BGR",
+    "rgbir": "BGRG/GIGI/RGBG/GIGI",
+    # In the names of automotive sensors C is clear, which is W here.
+    **{
+        name.lower(): f"{name[:2]}/{name[2:]}".replace("C", "W")
+        for name in ("RCCC", "CRCC", "CCRC", "CCCR", "RCCB", "CRBC", "CBRC", "BCCR")
+    },
 }
 # The share of red, green and blue light that each ideal filter passes. W is white and E emerald.
 FILTERS = {
@@ -30,7 +36,7 @@ FILTERS = {
     "W": (1 / 3, 1 / 3, 1 / 3),
     "E": (0, 2 / 3, 1 / 3),
 }
-_LETTERS = "".join(FILTERS)
+_IN_FIXED_ORDER = ("RGB", "RGBI", "RW")
 
 
 @dataclass(frozen=True)
@@ -38,14 +44,15 @@ class Pattern:
     """One period of the filters, as rows of letters, from the frame's top left pixel."""
 
     rows: tuple[str, ...]
-    # The channels: RGB, or else the letters in order of first appearance. A crop or a turn keeps
-    # them, since gains and matrices go by this order.
+    # The channels: RGB, RGBI, RW, or else the letters in order of first appearance. A crop or a
+    # turn keeps them, since gains and matrices go by this order.
     colors: str = ""
 
     def __post_init__(self) -> None:
         if not self.colors:
             seen = "".join(dict.fromkeys("".join(self.rows)))
-            object.__setattr__(self, "colors", "RGB" if set(seen) == set("RGB") else seen)
+            fixed = (order for order in _IN_FIXED_ORDER if set(order) == set(seen))
+            object.__setattr__(self, "colors", next(fixed, seen))
 
     @staticmethod
     def parse(text: "str | Pattern") -> "Pattern":
@@ -53,6 +60,7 @@ class Pattern:
         if isinstance(text, Pattern):
             return text
         name = str(text).strip().lower().replace("-", "_").replace("x_trans", "xtrans")
+        name = name.replace("rgb_ir", "rgbir")
         if name not in NAMED and "/" not in name:
             raise UsageError(
                 f"{unknown('colour filter pattern', text, NAMED)} "
@@ -64,9 +72,14 @@ class Pattern:
             raise UsageError(f"the rows of pattern {text!r} differ in length")
         if max(len(rows), len(rows[0])) > MAX_PATTERN_SIDE:
             raise UsageError(f"a pattern's period is limited to {MAX_PATTERN_SIDE} pixels")
-        if not letters <= set(_LETTERS) or len(letters) not in (3, 4):
-            raise UsageError(f"pattern {text!r} needs three or four of the letters {_LETTERS}")
-        return Pattern(rows)
+        pattern = Pattern(rows)
+        is_plain = letters <= FILTERS.keys() and len(letters) in (3, 4)
+        if not (is_plain or pattern.needs_separating):
+            raise UsageError(
+                f"pattern {text!r} needs three or four of the letters {''.join(FILTERS)}; "
+                "or R, G, B and I (infrared); or R and W (clear)"
+            )
+        return pattern
 
     @property
     def period(self) -> tuple[int, int]:
@@ -76,6 +89,16 @@ class Pattern:
     @property
     def is_bayer(self) -> bool:
         return self.period == (2, 2) and "".join(self.rows) in BAYER
+
+    @property
+    def needs_separating(self) -> bool:
+        """RGB-IR and RCCC: they become red, green and blue before they can be balanced."""
+        return self.colors in ("RGBI", "RW")
+
+    @property
+    def balanced_colors(self) -> str:
+        """Those that gains and a matrix are for."""
+        return "RGB" if self.needs_separating else self.colors
 
     def channels(self, shape: tuple[int, int] | None = None) -> NDArray[np.int64]:
         """Each site's index in `colors`, over one period or repeated to `shape`."""

@@ -34,6 +34,7 @@ class Calibration:
 
     responses: tuple[Response, ...]  # by rising temperature
     analog_balance: tuple[float, ...] | None = None
+    bounded: bool = False  # these are all the lights there are: automatic balance stays among them
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,8 @@ class Metadata:
     dark_subtracted: bool = False  # a dark frame has settled the black level
     shading_corrected: bool = False  # so that lens shading is not undone twice
     fringes_corrected: bool = False  # so that a lens profile does not move colours again
+    # A companded sensor's (stored, linear) levels. `black` and `white` are then linear ones.
+    knees: tuple[tuple[float, float], ...] | None = None
 
     def replace(self, **changes: Any) -> "Metadata":
         """A copy with some fields changed."""

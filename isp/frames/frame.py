@@ -43,6 +43,7 @@ class Frame:
         exposure_time: float | None = None,
         gain: float | None = None,
         noise: tuple[float, float] | None = None,
+        knees: Sequence[tuple[float, float]] | None = None,
         like: "Frame | None" = None,
     ) -> "Frame":
         """Wrap an array: a mosaic (2-D with `cfa`), grey (2-D) or RGB (3-D, channels last).
@@ -51,10 +52,11 @@ class Frame:
         a frame of the same size, which says all that the other keywords leave unsaid.
         """
         pixels = _picture_array(array)
-        if like is not None and white is None:
+        lacks_white = white is None and knees is None
+        if like is not None and lacks_white:
             white = _white_of(like, pixels)
         if pixels.dtype.str[1:] not in ("u1", "u2"):
-            if pixels.dtype.kind in "iu" and white is None:
+            if pixels.dtype.kind in "iu" and lacks_white and white is None:
                 if pixels.itemsize == 8:
                     raise InputError(
                         f"an array of {pixels.dtype} has no usual white: give `white`, "
@@ -79,6 +81,7 @@ class Frame:
             exposure_time=exposure_time,
             gain=gain,
             noise=noise,
+            knees=knees,
         )
         return Frame(format, (pixels,), metadata)
 
@@ -107,6 +110,7 @@ class Frame:
         exposure_time: float | None = None,
         gain: float | None = None,
         noise: tuple[float, float] | None = None,
+        knees: Sequence[tuple[float, float]] | None = None,
     ) -> "Frame":
         """Wrap a camera's buffer, without copying, by the name that its SDK gives the format.
 
@@ -146,6 +150,7 @@ class Frame:
             exposure_time=exposure_time,
             gain=gain,
             noise=noise,
+            knees=knees,
             matrix=matrix,
             range=range,
             siting=siting,

@@ -22,6 +22,7 @@ _CHOICES = {
     "siting": get_args(Siting),
 }
 _OF_FORMAT = ("cfa", *_CHOICES)
+_MOST_KNEES = 64
 _NO_COLOR = {
     **dict.fromkeys(("gains", "camera_matrix", "calibration", "rendering")),
     "green_ratio": 1,
@@ -82,6 +83,10 @@ def redescribe(format: Format, metadata: Metadata, **given: Any) -> Described:
         format, metadata = _as_monochrome(format, metadata)
     elif given.get("cfa") is not None:
         format, metadata = _as_mosaic(format, metadata, Pattern.parse(given["cfa"]))
+    if given.get("knees") is not None:
+        given["knees"] = knees = _knees(given["knees"], format)
+        given |= {"white": given.get("white") or knees[-1][1]}
+        given.setdefault("transfer", "linear")
     changes = {name: value for name, value in given.items() if name in vars(metadata)}
     changes |= _levels(format, metadata, given) | _colors(format, given) | _shot(format, given)
     metadata = metadata.replace(**changes)
@@ -131,7 +136,7 @@ def _levels(format: Format, metadata: Metadata, given: Mapping[str, Any]) -> dic
 
 
 def _colors(format: Format, given: Mapping[str, Any]) -> dict[str, Any]:
-    colors, changes = format.cfa.colors if format.cfa else "RGB", dict[str, Any]()
+    colors, changes = format.cfa.balanced_colors if format.cfa else "RGB", dict[str, Any]()
     if _is_colored(given) and format.model not in ("mosaic", "rgb"):
         raise UsageError(
             f"gains and a camera matrix need a mosaic or RGB, not {_stored(format).name}"
@@ -139,7 +144,9 @@ def _colors(format: Format, given: Mapping[str, Any]) -> dict[str, Any]:
     if given.get("gains") is not None:
         changes["gains"], changes["green_ratio"] = _gains(given["gains"], colors, format.cfa)
     if given.get("camera_matrix") is not None:
-        changes["camera_matrix"] = _camera_matrix(given["camera_matrix"], colors)
+        changes["camera_matrix"] = checked_matrix(
+            "camera_matrix", given["camera_matrix"], len(colors)
+        )
         # The file's calibration would bring its own matrix back, and its tables suit only that.
         changes |= {name: given.get(name) for name in ("calibration", "rendering")}
     return changes
@@ -214,6 +221,24 @@ def _number(name: str, value: Any) -> float:
     return float(array.item())
 
 
+def _knees(knees: Any, format: Format) -> tuple[tuple[float, ...], ...]:
+    points = _numbers("knees", knees)
+    if format.model == "yuv":
+        raise UsageError("`knees` describe a sensor's samples, not YUV")
+    if points.ndim != 2 or points.shape[1] != 2 or not 0 < len(points) <= _MOST_KNEES:
+        raise UsageError(f"knees are up to {_MOST_KNEES} (stored, linear) pairs, not {knees!r:.80}")
+    if points[0].any():
+        points = np.vstack([(0, 0), points])
+    if len(points) < 2 or np.diff(points, axis=0).min() <= 0:
+        raise UsageError(f"both levels of the knees must rise from (0, 0); got {knees!r:.80}")
+    storage = _stored(format)
+    if not storage.is_float and points[-1, 0] > storage.largest + 1:
+        raise UsageError(
+            f"knees are (stored, linear), and {storage.name} cannot store {points[-1, 0]:.0f}"
+        )
+    return as_rows(points[1:])
+
+
 def _black(
     black: Any, pattern: Pattern | None, storage: PixelFormat
 ) -> tuple[tuple[float, ...], ...]:
@@ -252,12 +277,12 @@ def _gains(gains: Any, colors: str, pattern: Pattern | None) -> tuple[tuple[floa
     return tuple(values.tolist()), ratio
 
 
-def _camera_matrix(matrix: Any, colors: str) -> tuple[tuple[float, ...], ...]:
-    values = _numbers("camera_matrix", matrix)
-    shape = (3, len(colors))
-    if values.shape not in (shape, (3 * len(colors),)):
+def checked_matrix(name: str, matrix: Any, colors: int) -> tuple[tuple[float, ...], ...]:
+    values = _numbers(name, matrix)
+    shape = (3, colors)
+    if values.shape not in (shape, (3 * colors,)):
         raise UsageError(
-            f"camera_matrix has 3 rows of {len(colors)}, from {colors} to sRGB, "
+            f"{name} has 3 rows of {colors}, from the camera's colours to sRGB, "
             f"not the shape {values.shape}"
         )
     return as_rows(values.reshape(shape))

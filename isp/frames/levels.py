@@ -17,13 +17,14 @@ def warn_if_above_white(frame: Frame) -> None:
     storage, plane = frame.format.storage, frame.planes[0]
     if storage is None or storage.packing or plane.dtype.kind != "u":
         return
-    white = frame.metadata.white or storage.largest
+    knees = frame.metadata.knees
+    white = knees[-1][0] if knees else frame.metadata.white or storage.largest
     down, across = (length // _SAMPLES_A_SIDE | 1 for length in plane.shape[:2])
     samples = plane[::down, ::across] >> storage.shift
     if (share := np.mean(samples > white * _FAR_ABOVE)) < _MANY:
         return
     bits = int(samples.max()).bit_length()
-    remedy = f"give the real level, such as --white {2**bits - 1}"
+    remedy = "check the knees" if knees else f"give the real level, such as --white {2**bits - 1}"
     if plane.itemsize == 2 and storage.depth < 16:
         remedy = f"try --alignment high or --byte-order, or {remedy}"
     name = f"{frame.metadata.name}: " if frame.metadata.name else ""

@@ -28,7 +28,7 @@ _SCHEMES = ("rtsp://", "rtsps://", "http://", "https://")
 _LAYOUT = ("format", "width", "height", "stride", "strides", "offsets", "byte_order", "alignment")
 _LEVELS = ("cfa", "black", "white", "gains")
 _COLOR = ("camera_matrix", "transfer", "matrix", "range", "siting")
-_SHOT = ("exposure_time", "gain", "noise")
+_SHOT = ("exposure_time", "gain", "noise", "knees")
 DESCRIBING_OPTIONS = (*_LAYOUT, *_LEVELS, *_COLOR, *_SHOT)
 
 

@@ -67,6 +67,8 @@ class Walk:
         changes = _measured(self._changes[id], used)
         if "extra" in changes:
             changes["extra"] = {**metadata.extra, **_measured(changes["extra"], used)}
+            if self.format_of(id).primaries != "camera" and "gains" in changes["extra"]:
+                changes["gains"] = changes["extra"]["gains"]  # nothing would apply them again
         changes.update(black=((0.0,),), white=None, pipeline=self._description.yaml)
         return metadata.replace(**changes)
 

@@ -85,6 +85,12 @@ def _size(name: str, text: str) -> tuple[int, int]:
     return width, height
 
 
+def _pattern(name: str, text: str) -> Pattern:
+    if (pattern := Pattern.parse(text)).needs_separating:
+        raise UsageError(f"{name}: RGB-IR and RCCC sensors are not simulated")
+    return pattern
+
+
 def _number(kind: type[float], least: float, most: float) -> Callable[[str, str], float]:
     def read(name: str, text: str) -> float:
         try:
@@ -113,7 +119,7 @@ _READERS: dict[str, Callable[[str, str], Any]] = {
     "frames": _number(int, 1, 10**9),
     "live": _choice(_SWITCHES),
     "scene": _choice({name: name for name in SCENES}),
-    "cfa": lambda name, text: Pattern.parse(text),
+    "cfa": _pattern,
     "depth": _number(int, 8, 16),
     "noise": _number(float, 0, 100),
     "seed": _number(int, 0, 2**32 - 1),

@@ -4,12 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import PipelineError
+from isp.base.region import Region
 from isp.compiler.kernels import Kernel
 from isp.contract.parameters import Param
-from isp.contract.steps import Measure, Operand, format_of
-from isp.formats.format import Format
+from isp.contract.steps import Derived, Measure, Operand, View, format_of
+from isp.formats.format import Format, shown_area
+from isp.formats.metadata import Metadata
 
 Statistic = dict[str, Any]
 Smoothing = Annotated[
@@ -17,6 +21,25 @@ Smoothing = Annotated[
     Param("Frames that automatic values take to follow; 0 measures each alone.", min=0, max=1000),
 ]
 Lock = Annotated[bool, Param("Hold the automatic value where it is.")]
+
+Shares = tuple[float, float, float, float]
+
+
+def _checked_region(region: Shares | None) -> Shares | None:
+    if region and (region[0] >= region[2] or region[1] >= region[3]):
+        raise PipelineError(f"region is [left, top, right, bottom], so {list(region)} is empty")
+    return region
+
+
+Metered = Annotated[
+    Shares | None,
+    Param(
+        "Where to measure: [left, top, right, bottom], as shares of the upright picture.",
+        min=0,
+        max=1,
+        check=_checked_region,
+    ),
+]
 
 _STREAM_SAMPLES = 2400
 _STILL_ROWS, _STILL_COLUMNS = 128, 384
@@ -45,10 +68,79 @@ def sampled_columns(grid: Grid, left: int, width: int) -> range:
     return range(start, min(width, grid.column_stop - left), grid.column_pitch)
 
 
-def _grid(format: Format, streaming: bool) -> Grid:
+def sites_of(format: Format) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+    """Channel, row and column of each sample in a period, and its share in each colour's mean."""
+    colors = (
+        format.cfa.channels()[None] if format.cfa else np.arange(format.channels)[:, None, None]
+    )
+    members = colors.reshape(-1, 1) == np.arange(4)
+    shares = members / np.maximum(members.sum(axis=0), 1)
+    return np.argwhere(colors >= 0), shares.astype(np.float32)
+
+
+def then(value: Any, function: Callable[[Any], Any]) -> Any:
+    """The function of a value that may be yet to be measured."""
+    if isinstance(value, Derived):
+        return value.measure.then(lambda found: function(value.function(found)))
+    return function(value)
+
+
+def exposure_of(metadata: Metadata) -> float | None:
+    """Time and gain together, if the frame states either."""
+    time, gain = metadata.exposure_time, metadata.gain
+    return None if time is None and gain is None else (time or 1.0) * (gain or 1.0)
+
+
+def sensor_change(then: float | None, now: float | None) -> float:
+    """The factor by which the sensor's exposure has grown between two frames, if both state it."""
+    return now / then if then and now else 1.0
+
+
+def on_sensor(format: Format, across: float, down: float) -> tuple[float, float]:
+    """The row and column of a place that is given in shares of the cropped, upright picture."""
+    if format.orientation >= 5:
+        across, down = down, across
+    across = 1 - across if format.orientation in (2, 3, 7, 8) else across
+    down = 1 - down if format.orientation in (3, 4, 6, 7) else down
+    shown = shown_area(format)
+    return shown.top + down * shown.height, shown.left + across * shown.width
+
+
+def as_upright(format: Format, table: NDArray[Any]) -> NDArray[Any]:
+    """A view of a table that covers the sensor, turned as the upright picture is."""
+    down = -1 if format.orientation in (3, 4, 6, 7) else 1
+    across = -1 if format.orientation in (2, 3, 7, 8) else 1
+    table = table[::down, ::across]
+    return table.swapaxes(0, 1) if format.orientation >= 5 else table
+
+
+def part_of(source: Operand, area: Region) -> View:
+    """`area` starts on a whole period of the pattern."""
+    small = format_of(source).replace(width=area.width, height=area.height, crop=None)
+    return View(small, source, offset=(area.top, area.left))
+
+
+def within(source: Operand, region: Shares | None) -> Operand:
+    """What is to be measured: all of the source, or whole periods of it."""
+    if region is None:
+        return source
+    format = format_of(source)
+    corners = on_sensor(format, *region[:2]), on_sensor(format, *region[2:])
+
+    def span(axis: int, whole: int) -> tuple[int, int]:
+        period, (start, end) = format.period[axis], sorted(corner[axis] for corner in corners)
+        first = max(min(round(start), whole - period), 0) // period * period
+        return first, min(max(round(end) - first, period), whole - first)
+
+    (top, height), (left, width) = span(0, format.height), span(1, format.width)
+    return part_of(source, Region(top, left, height, width))
+
+
+def grid_of(format: Format, samples: int | None) -> Grid:
+    """About so many places; or, for a pass over a sample of rows, places in every row."""
     rows, columns = format.cfa.period if format.cfa else (1, 1)
-    if streaming:
-        down = across = math.sqrt(format.width * format.height / _STREAM_SAMPLES)
+    if samples:
+        down = across = math.sqrt(format.width * format.height / samples)
     else:  # the engine picks the rows
         down, across = 1, format.width / _STILL_COLUMNS
     # An odd pitch is less likely to fall in step with a pattern in the scene.
@@ -71,6 +163,7 @@ def sampling(
     finish: Callable[[NDArray[Any], Any], Statistic],
     *args: Any,
     streaming: bool,
+    align: tuple[int, int] = (1, 1),
 ) -> Measure:
     """A stream is sampled along with its picture, for the next frame; a still in its own pass."""
     return Measure(
@@ -78,7 +171,8 @@ def sampling(
         size,
         finish,
         inputs=inputs,
-        args=(_grid(format_of(inputs[0]), streaming), *args),
+        args=(grid_of(format_of(inputs[0]), _STREAM_SAMPLES if streaming else None), *args),
+        align=align,
         delay=streaming,
         rows=None if streaming else _STILL_ROWS,
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,15 +57,20 @@ def corner_to_corner(format: Format, grids: ArrayLike) -> GainMap:
 def with_gain_maps(source: Operand, maps: Sequence[GainMap]) -> Operand:
     """Maps with the same grid rows and no pixel in common, as a phone's four have, share a step."""
     format = format_of(source)
+    for arguments in _tables(format, tuple(maps)):
+        source = Tiled(format, _shade, args=arguments, inputs=(source,))
+    return source
+
+
+@lru_cache(maxsize=2)  # a stage is built again whenever a frame's gains or levels change
+def _tables(format: Format, maps: tuple[GainMap, ...]) -> list[tuple[NDArray[Any], ...]]:
     tables: list[_GainTable] = []
     for gain_map in maps:
         if not any(table.take(gain_map) for table in tables):
             room = _MAX_TABLE_VALUES - sum(table.gains.size for table in tables)
             tables.append(_GainTable(format, _GridRows.of(gain_map, format), room))
             tables[-1].take(gain_map)
-    for table in tables:
-        source = Tiled(format, _shade, args=table.arguments(), inputs=(source,))
-    return source
+    return [table.arguments() for table in tables]
 
 
 class _GridRows(NamedTuple):

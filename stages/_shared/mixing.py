@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, broadcast, load, splat, store
-from isp.contract.steps import Operand, Tiled, channels, format_of
+from isp.contract.steps import Derived, Operand, Tiled, channels, format_of
 from isp.formats.format import Format
+from isp.formats.metadata import ColorMatrix
 
 _Row = tuple[float, float, float]
 
@@ -35,11 +36,20 @@ def _mix_any(out: Planes, source: Planes, matrix: NDArray[np.float32]) -> None:
                 store(out, channel, y, x, total)
 
 
-def mixed(source: Operand, matrix: ArrayLike, format: Format) -> Tiled:
-    """The matrix has a row for each channel of `format`, and a column for each of the source."""
+def mixed(source: Operand, matrix: ArrayLike | Derived, format: Format) -> Tiled:
+    """The matrix has a row for each channel of `format`, and a column for each of the source.
+
+    One that is yet to be measured is three tuples of three.
+    """
+    if isinstance(matrix, Derived):
+        return _three_mixed(source, matrix, format)
     weights = np.asarray(matrix, np.float32).reshape(format.channels, format_of(source).channels)
     if weights.shape != (3, 3):
         return Tiled(format, _mix_any, inputs=(source,), args=(weights,))
-    # Three inputs, since luma and chroma often lie in different buffers.
+    return _three_mixed(source, tuple(map(tuple, weights.tolist())), format)
+
+
+def _three_mixed(source: Operand, matrix: ColorMatrix | Derived, format: Format) -> Tiled:
+    """Three inputs, since luma and chroma often lie in different buffers."""
     planes = tuple(channels(source, channel) for channel in range(3))
-    return Tiled(format, _mix_three, inputs=planes, args=(tuple(map(tuple, weights.tolist())),))
+    return Tiled(format, _mix_three, inputs=planes, args=(matrix,))

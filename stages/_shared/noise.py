@@ -7,6 +7,7 @@ the flat patches, and the rough ones tell the noise without the bias of having p
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -31,6 +32,12 @@ _USUAL_READ_NOISE = 2.5  # electrons; it decides where the flat patches are all 
 Profile = tuple[tuple[float, float], ...]  # as `Metadata.noise_profile`
 # In `Metadata.extra`: a `Derived` profile, from a stage that had to measure the noise it reduced.
 NOISE_LEFT = "noise_left"
+
+
+def amplified_profile(profile: Profile, gains: Sequence[float]) -> Profile:
+    """After each colour has been multiplied by its gain."""
+    pairs = zip(profile, gains, strict=True)
+    return tuple((slope * gain, offset * gain**2) for (slope, offset), gain in pairs)
 
 
 class SensorNoise(NamedTuple):

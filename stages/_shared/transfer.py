@@ -139,3 +139,10 @@ def encoded(source: Operand, transfer: str, *, for_8_bits: bool = False) -> Oper
     if for_8_bits and transfer in QUICK_CURVES:
         return Tiled(format, _encode_quickly, inputs=(source,), args=(quick_curve(transfer),))
     return Tiled(format, _encode, inputs=(source,), args=(POWER_CURVES[transfer],))
+
+
+def with_gamma(source: Operand, gamma: float, transfer: str) -> Operand:
+    """Light to the power of 1 / `gamma`, to be shown as if it had the curve `transfer`."""
+    light, curve = linear(source), Transfer(gamma, 0.0, 1.0, 0.0)
+    format = format_of(light).replace(transfer=transfer)
+    return Tiled(format, _encode, inputs=(light,), args=(curve,))

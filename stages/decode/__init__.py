@@ -1,6 +1,6 @@
 """The `decode` stage."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,19 +9,32 @@ from isp.base.errors import InputError
 from isp.color.yuv import stored_levels
 from isp.compiler.vector import LANES
 from isp.contract.declaration import stage
+from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Input, Operand, Stack, Step, Tiled
 from isp.formats.cfa import Pattern
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
+from isp.frames.keywords import redescribe
 from isp.stages._shared.chroma import held
+from isp.stages._shared.light import SENSOR_RANGE
 from isp.stages._shared.sites import repeat_of, site_table
+from isp.stages.decode._knees import expanded
 from isp.stages.decode._unpacking import element_reader, packed_reader
 
 _HOT = 1000.0
+_ORDINARY_DEPTH = 12  # an HDR sensor adds its further bits above these
 
 
 @stage(role="sensor")
-def decode(source: Format, metadata: Metadata) -> Step:
+def decode(
+    source: Format,
+    metadata: Metadata,
+    *,
+    black: Annotated[
+        float | tuple[float, ...] | None,
+        Param("In place of the frame's: one stored level, or one for each site of the pattern."),
+    ] = None,
+) -> Step:
     """Turn any stored pixel format into planar float, with black at 0 and white at 1."""
     storage = source.storage
     if storage is None:
@@ -29,15 +42,25 @@ def decode(source: Format, metadata: Metadata) -> Step:
     planar = source.replace(storage=None, source_storage=storage)
     if source.model == "yuv":
         return _yuv(source, planar)
-    black = np.array(metadata.black)
-    black = black[None] if source.channels == 1 else np.resize(black, (source.channels, 1, 1))
-    length = (storage.largest if metadata.white is None else metadata.white) - black
+    changes: dict[str, Any] = {}
+    if black is not None:
+        changes["black"] = redescribe(source, Metadata(white=metadata.white), black=black)[1].black
+    zero = np.array(changes.get("black") or metadata.black)
+    zero = zero[None] if source.channels == 1 else np.resize(zero, (source.channels, 1, 1))
+    white = storage.largest if metadata.white is None else metadata.white
+    length = white - zero
     if length.min() <= 0:
         raise InputError("the white level must be above the black level")
     if metadata.green_ratio != 1 and source.cfa and source.cfa.is_bayer:
-        black, length = _with_green_ratio(source.cfa, black, length, metadata.green_ratio)
-        return Amend(_samples(source, planar, black, length), {"green_ratio": 1.0})
-    return _samples(source, planar, black, length)
+        zero, length = _with_green_ratio(source.cfa, zero, length, metadata.green_ratio)
+        changes["green_ratio"] = 1.0
+    if knees := metadata.knees:
+        stored = _samples(source, planar, np.zeros_like(zero), np.ones_like(length))
+        changes |= {"knees": None, "extra": {SENSOR_RANGE: white / knees[-1][0]}}
+        return Amend(expanded(stored, knees, zero, length), changes)
+    if storage.depth > 16 and not storage.is_float:
+        changes["extra"] = {SENSOR_RANGE: white / (2**_ORDINARY_DEPTH - 1)}
+    return Amend(_samples(source, planar, zero, length), changes)
 
 
 def _with_green_ratio(

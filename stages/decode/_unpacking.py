@@ -92,12 +92,13 @@ def element_reader(dtype: str, places: _Numbers, stride: int, shift: int, repeat
 
 
 def _lane_fields(packing: Packing, number: int, spare_bits: int) -> tuple[_Numbers, Fields]:
-    """The bytes and the cuts for each lane's first or second field."""
+    """The bytes and the cuts for one of each lane's fields."""
     order: list[int] = []
     cuts = []
     for lane in range(widest_lanes()):
         group, sample = divmod(lane, packing.samples)
-        field = (*packing.fields[sample], _NO_BITS)[number]
+        fields = packing.fields[sample]
+        field = fields[number] if number < len(fields) else _NO_BITS
         first, shift = divmod(group * packing.bytes * 8 + field.offset, 8)
         length = -(-(shift + field.width + spare_bits) // 8)
         order += [first + byte if byte < length else -1 for byte in range(4)]
@@ -108,10 +109,11 @@ def _lane_fields(packing: Packing, number: int, spare_bits: int) -> tuple[_Numbe
 @cache_for_each_width
 def packed_reader(packing: Packing, ragged: bool, repeat: int) -> Kernel:
     """Reads bit-packed samples. `ragged` rows may follow each other in one stream of bits."""
-    (first_order, first), (second_order, second) = (
-        _lane_fields(packing, number, spare_bits=7 * ragged) for number in (0, 1)
+    is_deep = max(map(len, packing.fields)) > 2
+    orders, (first, second, third, fourth) = zip(
+        *(_lane_fields(packing, number, spare_bits=7 * ragged) for number in range(4)), strict=True
     )
-    read = LoadBytes((first_order, second_order))
+    read = LoadBytes(orders)
     samples, length = packing.samples, packing.bytes
 
     @wide_kernel
@@ -138,6 +140,8 @@ def packed_reader(packing: Packing, ragged: bool, repeat: int) -> Kernel:
                 for x in range(start, end, repeat):
                     words = read(plane, stored_row, offset)
                     sample = _cut(words[0], first, late_bits) | _cut(words[1], second, late_bits)
+                    if is_deep:
+                        sample |= _cut(words[2], third, 0) | _cut(words[3], fourth, 0)
                     store(out, 0, y, x, (to_floats(sample) - zero) * gain)
                     offset += repeat // samples * length
 

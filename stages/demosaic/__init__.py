@@ -9,11 +9,12 @@ from typing import Annotated, Literal
 from isp.base.errors import FormatError
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Step
+from isp.contract.steps import Amend, Step
 from isp.formats.cfa import Pattern
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.network import weights_file
+from isp.stages._shared.separating import separated
 from isp.stages.demosaic._method import Method
 from isp.stages.demosaic._wavelets import DEFAULT_WAVELET, WAVELETS
 
@@ -81,6 +82,8 @@ def demosaic(
     """
     if source.cfa is None:
         return source
+    if source.cfa.needs_separating:
+        return Amend(*separated(source, metadata))
     name = method
     if weights and (fallback or not name):
         name = "joint" if weights_file.is_joint(weights_file.read(weights)[1]) else "learned"

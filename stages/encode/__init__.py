@@ -14,7 +14,7 @@ from isp.formats.format import Format, Matrix, Range, Siting
 from isp.formats.pixels import PixelFormat, Plane, pixel_format
 from isp.stages._shared.chroma import chroma_samples
 from isp.stages._shared.mixing import mixed
-from isp.stages._shared.transfer import QUICK_CURVES, encoded, encoded_and_mixed
+from isp.stages._shared.transfer import QUICK_CURVES, encoded, encoded_and_mixed, with_gamma
 from isp.stages._shared.yuv import as_rgb, as_yuv
 from isp.stages.encode._packing import packed
 
@@ -51,6 +51,10 @@ def encode(
     ] = None,
     range: Annotated[Range | None, Param("For YUV: the source's, or else limited.")] = None,
     siting: Annotated[Siting | None, Param("For YUV: the source's, or else left.")] = None,
+    gamma: Annotated[
+        float | None,
+        Param("A plain power curve in place of `transfer`, which stays the tag.", min=0.1, max=10),
+    ] = None,
 ) -> Stack:
     """Apply the transfer curve, change the colour model, subsample and pack."""
     storage = _storage(source, format)
@@ -58,6 +62,9 @@ def encode(
         keeps_values = format == "float" or source.transfer != "linear" or source.cfa is not None
         space = space_or_srgb(source.primaries)
         transfer = source.transfer if keeps_values else space.transfer
+    picture: Operand = source
+    if gamma is not None:
+        picture = with_gamma(as_rgb(source) if source.model == "yuv" else source, gamma, transfer)
     result = source.replace(
         storage=storage,
         channels=storage.channels,
@@ -71,8 +78,8 @@ def encode(
         siting=None,
         moved=False,
     )
-    if format == "float" and transfer == source.transfer and source.model != "yuv":
-        return _floats(source, result)
+    if format == "float" and transfer == format_of(picture).transfer and source.model != "yuv":
+        return packed(result, _planes(picture))
     source.require(
         model=("grey", "rgb", "yuv", "mosaic")
         if storage.model == "grey"
@@ -86,12 +93,12 @@ def encode(
             "siting": siting or source.siting or "left",
         }
         usual = "bt2020" if transfer in HIGH_RANGE else "bt709"
-        return _yuv(source, result.replace(matrix=matrix or source.matrix or usual, **tags))
-    return _rgb(source, result) if storage.model == "rgb" else _grey(source, result)
+        return _yuv(picture, result.replace(matrix=matrix or source.matrix or usual, **tags))
+    return _rgb(picture, result) if storage.model == "rgb" else _grey(picture, result)
 
 
-def _floats(source: Format, result: Format) -> Stack:
-    return packed(result, [channels(source, each) for each in range(source.channels)])
+def _planes(source: Operand) -> list[Operand]:
+    return [channels(source, each) for each in range(format_of(source).channels)]
 
 
 def _storage(source: Format, name: str) -> PixelFormat:
@@ -116,31 +123,31 @@ def _with_curve(source: Operand, result: Format) -> Operand:
     return encoded(picture, result.transfer, for_8_bits=result.storage.depth <= 8)
 
 
-def _takes_quick_curve(source: Format, result: Format) -> bool:
+def _takes_quick_curve(source: Operand, result: Format) -> bool:
     assert result.storage is not None
     return (
-        source.transfer == "linear"
+        format_of(source).transfer == "linear"
         and result.storage.depth == 8
         and result.transfer in QUICK_CURVES
     )
 
 
-def _rgb(source: Format, result: Format) -> Stack:
+def _rgb(source: Operand, result: Format) -> Stack:
     while_packing = _takes_quick_curve(source, result)
     picture = as_rgb(source if while_packing else _with_curve(source, result))
-    return packed(result, [channels(picture, each) for each in (0, 1, 2)], while_packing)
+    return packed(result, _planes(picture), while_packing)
 
 
-def _grey(source: Format, result: Format) -> Stack:
+def _grey(source: Operand, result: Format) -> Stack:
     picture = _with_curve(source, result)
     if format_of(picture).model == "rgb":
-        picture = mixed(picture, yuv_matrix(source.matrix)[0], source.data())
+        picture = mixed(picture, yuv_matrix(format_of(source).matrix)[0], result.data())
     return packed(result, [channels(picture, 0)])
 
 
-def _yuv(source: Format, result: Format) -> Stack:
+def _yuv(source: Operand, result: Format) -> Stack:
     picture: Operand
-    if source.model == "rgb" and _takes_quick_curve(source, result):
+    if format_of(source).model == "rgb" and _takes_quick_curve(source, result):
         yuv = result.replace(storage=None, subsampling=(1, 1))
         picture = encoded_and_mixed(source, yuv_matrix(result.matrix), yuv)
     else:

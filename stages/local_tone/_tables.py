@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.stages.local_tone._grid import Values
+from isp.stages.local_tone._grid import Grid, Values
 
 # Deviations in cells, and their shares. A long tail spreads what halo is left too thin to see.
 _REACHES = ((1.0, 0.7), (3.0, 0.3))
@@ -53,6 +53,16 @@ def around(counts: Values) -> Values:
         blurred = _spread(rows, reach) @ planes @ _spread(columns, reach).T
         shares += blurred * (weight / blurred.sum(axis=0))
     return shares.reshape(levels, -1)
+
+
+def brightened(shares: Values, grid: Grid, factor: float) -> Values:
+    """The shares of the levels if all light were so many times as bright."""
+    if factor == 1:
+        return shares
+    values = grid.values()
+    moved = (values - grid.toe) * factor + grid.toe
+    to_levels = [np.interp(moved, values, only) for only in np.eye(len(values))]
+    return np.asarray(np.array(to_levels) @ shares, np.float32)
 
 
 def _likeness(stops: Values) -> Values:

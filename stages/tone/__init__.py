@@ -10,12 +10,12 @@ from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata, Rendering
-from isp.stages._shared.control import Lock, Smoothing
-from isp.stages._shared.light import as_light, like
+from isp.stages._shared.control import Lock, Metered, Smoothing, exposure_of, then, within
+from isp.stages._shared.light import EXPOSURE, as_light, like
 from isp.stages.tone._apply import exposed, toned
 from isp.stages.tone._curve import GREY, curve_for
 from isp.stages.tone._match import matched_curve, preview_levels
-from isp.stages.tone._metering import measure_exposure, measure_match
+from isp.stages.tone._metering import Weights, checked_weights, measure_exposure, measure_match
 from isp.stages.tone._profile import with_gain_table, with_look
 
 # A look table that comes with no curve is made for Adobe's, which is this much steeper than ours.
@@ -44,6 +44,15 @@ def tone(
     ] = True,
     smoothing: Smoothing = 0.0,
     lock: Lock = False,
+    region: Metered = None,
+    weights: Annotated[
+        Weights | None,
+        Param(
+            "Rows of weights for automatic exposure, over even zones of `region`.",
+            min=0,
+            check=checked_weights,
+        ),
+    ] = None,
 ) -> Step:
     """Set the exposure, and shape tones with a curve that keeps hue."""
     look = "none" if source.rendered else look
@@ -64,22 +73,24 @@ def tone(
         _warn(metadata, "its ProfileGainTableMap is skipped; put tone before crop and orient")
     elif rendering.gain_table:
         light = with_gain_table(light, rendering.gain_table, metadata.baseline_exposure)
-    gain: Any = 2**stops
+    applied: Any = stops
     shape: Any = curve
     if exposure == "auto":
-        metered = measure_exposure(light, curve.has_look, target, smoothing, lock)
-        gain = metered.then(lambda found: 2 ** found["exposure"])
+        metered, shot = within(light, region), exposure_of(metadata)
+        applied = measure_exposure(metered, curve.has_look, target, smoothing, lock, weights, shot)
     elif look == "camera":
         if (levels := preview_levels(source, metadata)) is not None:
             matched, more = measure_match(light, levels), exposure
-            gain = matched.then(lambda found: 2 ** (found["exposure"] + more))
+            applied = matched.then(lambda found: found["exposure"] + more)
             shape = matched.then(lambda found: matched_curve(found, contrast, shadows, highlights))
         else:
             _warn(
                 metadata, "there is no embedded picture to match, so the look is the standard one"
             )
+    gain = then(applied, lambda each: 2**each)
+    changes = {"baseline_exposure": 0.0, "extra": {EXPOSURE: applied}}
     if is_straight:
-        return Amend(like(source, exposed(light, gain)), {"baseline_exposure": 0.0})
+        return Amend(like(source, exposed(light, gain)), changes)
     if rendering.curve or rendering.look_table:
         light = with_look(light, rendering, gain, shape, saturation)
     else:
@@ -87,7 +98,7 @@ def tone(
     picture = like(source, light)
     if curve.has_look:
         picture = View(format_of(picture).replace(rendered=True), picture)
-    return Amend(picture, {"baseline_exposure": 0.0})
+    return Amend(picture, changes)
 
 
 def _warn(metadata: Metadata, problem: str) -> None:

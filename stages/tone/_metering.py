@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import PipelineError
 from isp.base.region import Region
 from isp.color.spaces import space_or_srgb
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import splat
-from isp.contract.steps import Measure, Operand, format_of
+from isp.contract.steps import Derived, Measure, Operand, format_of
 from isp.stages._shared.control import (
     Grid,
     Statistic,
+    as_upright,
     followed,
     sampled_columns,
     sampled_rows,
     sampling,
+    sensor_change,
 )
 from isp.stages._shared.math import log2
 from isp.stages.tone._curve import Array
@@ -33,6 +36,9 @@ _BRIGHT_LIMIT = 4.0  # the brightest of those may come to this many times the ta
 _LOOK_STOPS = -0.4  # the standard look brightens by itself
 _MOST_STOPS = 8.0
 _DEAD_BAND = 0.08  # stops
+_HEAVIEST = 1000  # weights become whole numbers up to this
+
+Weights = tuple[tuple[float, ...], ...]
 
 
 @kernel
@@ -42,8 +48,10 @@ def _count_levels(
     place: Region,
     grid: Grid,
     weights: NDArray[np.float32],
+    zones: NDArray[np.int64],
 ) -> None:
     for y in sampled_rows(grid, place.top, source.shape[1]):
+        row = (place.top + y) * zones.shape[0] // grid.row_stop
         for x in sampled_columns(grid, place.left, source.shape[2]):
             luminance = np.float32(0)
             for channel in range(weights.shape[0]):
@@ -52,18 +60,30 @@ def _count_levels(
                         weight = weights[channel, down, across]
                         luminance += source[channel, y + down, x + across] * weight
             stops = log2(splat(float(luminance)))[0] if luminance > _DARKEST else _DARKEST_STOPS
-            totals[int(min((stops - _DARKEST_STOPS) * _BINS_A_STOP, _BINS - 1))] += 1
+            count = zones[row, (place.left + x) * zones.shape[1] // grid.column_stop]
+            totals[int(min((stops - _DARKEST_STOPS) * _BINS_A_STOP, _BINS - 1))] += count
+
+
+def checked_weights(weights: Weights | None) -> Weights | None:
+    if weights is not None and not (len(set(map(len, weights))) == 1 and any(map(any, weights))):
+        raise PipelineError("weights are rows of one length, and not all 0")
+    return weights
 
 
 def _histogram(
-    source: Operand, finish: Callable[[NDArray[Any], Any], Statistic], streaming: bool
+    source: Operand,
+    finish: Callable[[NDArray[Any], Any], Statistic],
+    streaming: bool,
+    by_zone: Weights | None = None,
 ) -> Measure:
-    format = format_of(source)
+    format, upright = format_of(source), np.array(by_zone or [[1.0]])
+    zones = np.empty(upright.T.shape if format.orientation >= 5 else upright.shape, np.int64)
+    as_upright(format, zones)[...] = np.rint(upright / upright.max() * _HEAVIEST)
     weights = np.ones((format.channels, *(format.cfa.period if format.cfa else (1, 1))), np.float32)
     if format.channels == 3:
         weights[:, 0, 0] = space_or_srgb(format.primaries).to_xyz[1]
     shares = weights / weights.sum()
-    return sampling((source,), _count_levels, _BINS, finish, shares, streaming=streaming)
+    return sampling((source,), _count_levels, _BINS, finish, shares, zones, streaming=streaming)
 
 
 def _levels(counts: NDArray[Any], shares: Array) -> Array:
@@ -82,9 +102,23 @@ def _wanted_stops(counts: NDArray[Any], target: float) -> float:
 
 
 def measure_exposure(
-    source: Operand, has_look: bool, target: float, smoothing: float, lock: bool
-) -> Measure:
-    """`exposure` is the gain to apply; `sensor` the change that would make it needless."""
+    source: Operand,
+    has_look: bool,
+    target: float,
+    smoothing: float,
+    lock: bool,
+    weights: Weights | None,
+    shot: float | None,
+) -> Derived:
+    """The stops to apply to a frame whose sensor had the exposure `shot`.
+
+    In the statistic, `exposure` is that gain, and `sensor` the change that would make it needless.
+    """
+
+    def for_this_frame(found: Statistic) -> float:
+        """What the sensor has added since is taken away at once, so the picture holds steady."""
+        added = 0.0 if lock else math.log2(sensor_change(found["_shot"], shot))
+        return float(found["exposure"]) - added
 
     def finish(totals: NDArray[Any], previous: Statistic | None) -> Statistic:
         wanted = _wanted_stops(totals, target) + has_look * _LOOK_STOPS
@@ -93,12 +127,12 @@ def measure_exposure(
         if previous and lock:
             stops = [previous["exposure"]]
         elif previous:
-            held = [previous["exposure"]]
+            held = [for_this_frame(previous)]
             stops, settled = followed(held, stops, previous["settled"], smoothing, _DEAD_BAND)
         sensor = 0.0 if lock or abs(wanted) < _DEAD_BAND else wanted
-        return {"exposure": stops[0], "sensor": sensor, "settled": settled}
+        return {"exposure": stops[0], "sensor": sensor, "settled": settled, "_shot": shot}
 
-    return _histogram(source, finish, streaming=smoothing > 0 or lock)
+    return _histogram(source, finish, smoothing > 0 or lock, weights).then(for_this_frame)
 
 
 def measure_match(source: Operand, preview_levels: Array) -> Measure:

@@ -6,13 +6,16 @@ since they are the most likely to be white; and weight grows slowly with area, s
 wall cannot outvote the rest. Skin, wood, stone and plants reflect less blue than red, so of two
 pale surfaces the bluer is the likelier grey. With a calibrated camera, colours of no usual light
 count for little. The constants were chosen on photographs of the CID22 set, and on real raws.
+
+Noise scatters single samples over the bins, where those preferences would pick the bluest. So the
+means of short strips are sorted too, and take over where neighbouring samples disagree in colour.
 """
 
 import math
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,18 +23,22 @@ from numpy.typing import NDArray
 from isp.base.errors import IspWarning
 from isp.base.region import Region
 from isp.color.camera import gains_for
+from isp.color.lights import curve_of, nearest_light
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import splat
-from isp.contract.steps import Derived, Measure, Operand, View, format_of
+from isp.contract.steps import Derived, Measure, Operand, format_of
 from isp.formats.format import Format, color_count, shown_area
 from isp.formats.metadata import Calibration
 from isp.stages._shared.control import (
     Grid,
     Statistic,
     followed,
+    on_sensor,
+    part_of,
     sampled_columns,
     sampled_rows,
     sampling,
+    sites_of,
 )
 from isp.stages._shared.math import log2
 
@@ -41,7 +48,12 @@ Array = NDArray[np.float64]
 _BINS_A_STOP, _LOWEST_STOPS, _SIDE = 5, -3.4, 25
 _FIELDS = 5  # a count, and up to four colours' sums
 _BINS = _SIDE * _SIDE
-_SIZE = _BINS * _FIELDS
+_STRIPS = _BINS * _FIELDS  # where the bins of strips start, after those of single samples
+_PAIRS, _AGREEING, _SIZE = range(2 * _STRIPS, 2 * _STRIPS + 3)
+_STRIP_PERIODS = 32
+_AGREEMENT = 0.15  # two neighbours' ratios of colours are within this share
+_NOISY, _CLEAN = 0.4, 0.6  # shares of the neighbours that agree
+_OFF_CURVE = 0.1  # stops that a light may lie off a profile's curve
 _ONE = 1 << 20
 _TRUSTED = 0.97  # of the clipping level
 _WHITENESS_POWER = 4
@@ -54,58 +66,93 @@ _DEAD_BAND = 0.03  # stops
 _SPOT_SHARE = 0.02  # of the shorter side
 
 
+_Finish = Callable[[NDArray[Any], Statistic | None], Statistic]
+
+
+class _Layout(NamedTuple):
+    sites: NDArray[np.int64]
+    shares: NDArray[np.float32]
+    period: int  # along a row
+
+
 def _bin(ratio: np.float32) -> int:
     return math.floor((log2(splat(float(ratio)))[0] - _LOWEST_STOPS) * _BINS_A_STOP)
 
 
+def _mean_color(
+    source: Planes, y: int, x: int, periods: int, layout: _Layout
+) -> tuple[np.float32, np.float32, np.float32, np.float32, np.float32]:
+    """Four colours over some periods along a row, and the brightest sample."""
+    sites, shares, period = layout
+    first = second = third = fourth = brightest = np.float32(0)
+    for site in range(len(sites)):
+        total = np.float32(0)
+        for step in range(periods):
+            value = source[sites[site, 0], y + sites[site, 1], x + step * period + sites[site, 2]]
+            brightest = max(brightest, value)
+            total += value
+        total /= np.float32(periods)
+        first += total * shares[site, 0]
+        second += total * shares[site, 1]
+        third += total * shares[site, 2]
+        fourth += total * shares[site, 3]
+    return first, second, third, fourth, brightest
+
+
+def _add(totals: NDArray[Any], start: int, color: tuple[np.float32, ...], white: float) -> bool:
+    """Says whether the colour could be a light's."""
+    first, second, third, fourth, brightest = color
+    lit = first * _ONE > 1 and second * _ONE > 1 and third * _ONE > 1
+    if not lit or brightest >= white * _TRUSTED:
+        return False
+    row, column = _bin(first / second), _bin(third / second)
+    if not (0 <= row < _SIDE and 0 <= column < _SIDE):
+        return False
+    number = start + row * _SIDE + column
+    totals[number] += 1
+    totals[number + _BINS] += int(first * _ONE)
+    totals[number + 2 * _BINS] += int(second * _ONE)
+    totals[number + 3 * _BINS] += int(third * _ONE)
+    totals[number + 4 * _BINS] += int(fourth * _ONE)
+    return True
+
+
 @kernel
 def _sort_by_color(
-    totals: NDArray[Any],
-    source: Planes,
-    place: Region,
-    grid: Grid,
-    sites: NDArray[np.int64],
-    shares: NDArray[np.float32],
-    white: float,
+    totals: NDArray[Any], source: Planes, place: Region, grid: Grid, layout: _Layout, white: float
 ) -> None:
+    """Tiles start on whole strips."""
+    strip = _STRIP_PERIODS * layout.period
     for y in sampled_rows(grid, place.top, source.shape[1]):
         for x in sampled_columns(grid, place.left, source.shape[2]):
-            first = second = third = fourth = brightest = np.float32(0)
-            for site in range(len(sites)):
-                value = source[sites[site, 0], y + sites[site, 1], x + sites[site, 2]]
-                brightest = max(brightest, value)
-                first += value * shares[site, 0]
-                second += value * shares[site, 1]
-                third += value * shares[site, 2]
-                fourth += value * shares[site, 3]
-            lit = first * _ONE > 1 and second * _ONE > 1 and third * _ONE > 1
-            if not lit or brightest >= white * _TRUSTED:
-                continue
-            row, column = _bin(first / second), _bin(third / second)
-            if 0 <= row < _SIDE and 0 <= column < _SIDE:
-                number = row * _SIDE + column
-                totals[number] += 1
-                totals[number + _BINS] += int(first * _ONE)
-                totals[number + 2 * _BINS] += int(second * _ONE)
-                totals[number + 3 * _BINS] += int(third * _ONE)
-                totals[number + 4 * _BINS] += int(fourth * _ONE)
+            _add(totals, 0, _mean_color(source, y, x, 1, layout), white)
+        end = min(source.shape[2], grid.column_stop + layout.period - 1 - place.left)
+        for x in range(0, end - strip + 1, strip):
+            if _add(totals, _STRIPS, _mean_color(source, y, x, _STRIP_PERIODS, layout), white):
+                one = _mean_color(source, y, x, 1, layout)
+                other = _mean_color(source, y, x + layout.period, 1, layout)
+                difference = abs(one[0] * other[1] - other[0] * one[1])
+                totals[_PAIRS] += 1
+                totals[_AGREEING] += difference < _AGREEMENT * one[0] * other[1]
 
 
-def sites_of(format: Format) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Channel, row and column of each sample in a period, and its share in each colour's mean."""
-    colors = (
-        format.cfa.channels()[None] if format.cfa else np.arange(format.channels)[:, None, None]
+def _sorting(source: Operand, finish: _Finish, white: float | Derived, streaming: bool) -> Measure:
+    format = format_of(source)
+    layout = _Layout(*sites_of(format), format.cfa.period[1] if format.cfa else 1)
+    align = 1, _STRIP_PERIODS * layout.period
+    return sampling(
+        (source,), _sort_by_color, _SIZE, finish, layout, white, streaming=streaming, align=align
     )
-    members = colors.reshape(-1, 1) == np.arange(4)
-    shares = members / np.maximum(members.sum(axis=0), 1)
-    return np.argwhere(colors >= 0), shares.astype(np.float32)
 
 
 @lru_cache(maxsize=8)
 def _likelihoods(calibration: Calibration) -> Array:
     """For each bin, how near it is to what grey looks like under daylight or a lamp."""
-    mireds = np.linspace(1e6 / _LOCUS_KELVIN[0], 1e6 / _LOCUS_KELVIN[1], 16)
-    greys = -np.log2([gains_for(calibration, 1e6 / mired) for mired in mireds])
+    if calibration.bounded:
+        greys = -curve_of(calibration).stops
+    else:
+        mireds = np.linspace(1e6 / _LOCUS_KELVIN[0], 1e6 / _LOCUS_KELVIN[1], 16)
+        greys = -np.log2([gains_for(calibration, 1e6 / mired) for mired in mireds])
     centers = (np.indices((_SIDE, _SIDE)).reshape(2, -1).T + 0.5) / _BINS_A_STOP + _LOWEST_STOPS
     squares = ((centers[:, None] - (greys[:, [0, 2]] - greys[:, [1]])) ** 2).sum(axis=2)
     return np.asarray(np.exp(-squares.min(axis=1) / (2 * _LOCUS_REACH**2)) + _OFF_LOCUS_WEIGHT)
@@ -132,23 +179,35 @@ def _light(bins: Array, likelihoods: Array) -> Array:
     return np.asarray(light)
 
 
+def _near_curve(levels: Array, calibration: Calibration) -> Array:
+    """The nearest colour that one of the camera's lights could have."""
+    stops = np.log2(levels[1] / levels)
+    on_curve = nearest_light(calibration, (1 / levels).tolist()).stops
+    distance = max(float(np.linalg.norm(stops - on_curve)), _OFF_CURVE)
+    return np.asarray(np.exp2(-on_curve - (stops - on_curve) * (_OFF_CURVE / distance)))
+
+
 def _follower(
     format: Format, light: Callable[[Array, Any], Array], smoothing: float, lock: bool
-) -> Callable[[NDArray[Any], Statistic | None], Statistic]:
+) -> _Finish:
     colors = color_count(format)
+
+    def wanted(totals: NDArray[Any], start: int) -> Array:
+        bins = totals[start : start + _STRIPS].reshape(_FIELDS, -1)[: colors + 1]
+        occupied = bins[0].nonzero()[0]
+        levels = light(np.maximum(bins.take(occupied, axis=1), 1.0), occupied)
+        return np.asarray(np.log2(levels[1] / np.maximum(levels, levels[1] / 16)))
 
     def finish(totals: NDArray[Any], previous: Statistic | None) -> Statistic:
         if lock and previous:
             return previous
-        bins = totals.reshape(_FIELDS, -1)[: colors + 1]
-        occupied = bins[0].nonzero()[0]
-        if len(occupied) == 0:  # all black, clipped or vivid
+        if not totals[:_BINS].any():  # all black, clipped or vivid
             return previous or {"gains": (1.0,) * colors, "settled": False}
-        levels = light(np.maximum(bins.take(occupied, axis=1), 1.0), occupied).tolist()
-        stops, settled = (
-            [math.log2(levels[1] / max(level, levels[1] / 16)) for level in levels],
-            True,
-        )
+        agreeing = totals[_AGREEING] / totals[_PAIRS] if totals[_PAIRS] else 1.0
+        clean = min(max((agreeing - _NOISY) / (_CLEAN - _NOISY), 0.0), 1.0)
+        parts = (0, clean), (_STRIPS, 1 - clean)
+        mixed = np.sum([share * wanted(totals, start) for start, share in parts if share], axis=0)
+        stops, settled = mixed.tolist(), True
         if previous:
             held = [math.log2(gain / previous["gains"][1]) for gain in previous["gains"]]
             stops, settled = followed(held, stops, previous["settled"], smoothing, _DEAD_BAND)
@@ -172,19 +231,24 @@ def measure_light(
     """The gains that make the scene's light neutral."""
     format = format_of(source)
     likelihoods = _likelihoods(calibration) if calibration else np.ones(_BINS)
-    finish = _follower(format, lambda bins, at: _light(bins, likelihoods[at]), smoothing, lock)
-    arguments = *sites_of(format), white
-    return sampling((source,), _sort_by_color, _SIZE, finish, *arguments, streaming=streaming)
+
+    def light(bins: Array, occupied: Any) -> Array:
+        levels = _light(bins, likelihoods[occupied])
+        return _near_curve(levels, calibration) if calibration and calibration.bounded else levels
+
+    return _sorting(source, _follower(format, light, smoothing, lock), white, streaming)
 
 
 def measure_spot(
-    source: Operand, spot: tuple[float, float], smoothing: float, lock: bool, streaming: bool
+    source: Operand,
+    spot: tuple[float, float],
+    white: float,
+    smoothing: float,
+    lock: bool,
+    streaming: bool,
 ) -> Measure:
     """The gains that make a small square neutral."""
     format = format_of(source)
-    square = _square(format, spot)
-    small = format.replace(width=square.width, height=square.height, crop=None)
-    view = View(small, source, offset=(square.top, square.left))
     finish = _follower(format, lambda bins, at: bins[1:].sum(axis=1), smoothing, lock)
 
     def checked(totals: NDArray[Any], previous: Statistic | None) -> Statistic:
@@ -193,22 +257,18 @@ def measure_spot(
             warnings.warn(message, IspWarning, stacklevel=2)
         return finish(totals, previous)
 
-    arguments = *sites_of(format), 1.0
-    return sampling((view,), _sort_by_color, _SIZE, checked, *arguments, streaming=streaming)
+    return _sorting(part_of(source, _square(format, spot)), checked, white, streaming)
 
 
 def _square(format: Format, spot: tuple[float, float]) -> Region:
     """Where on the sensor a place in the cropped, upright picture lies, in whole periods."""
-    across, down = spot[::-1] if format.orientation >= 5 else spot
-    across = 1 - across if format.orientation in (2, 3, 7, 8) else across
-    down = 1 - down if format.orientation in (3, 4, 6, 7) else down
-    shown = shown_area(format)
+    shown, (row, column) = shown_area(format), on_sensor(format, *spot)
     side = _SPOT_SHARE * min(shown.height, shown.width)
 
     def span(center: float, period: int, whole: int) -> tuple[int, int]:
         length = min(max(round(side / period), 2) * period, whole)
         return int(min(max(center - length / 2, 0), whole - length)) // period * period, length
 
-    top, height = span(shown.top + down * shown.height, format.period[0], format.height)
-    left, width = span(shown.left + across * shown.width, format.period[1], format.width)
+    top, height = span(row, format.period[0], format.height)
+    left, width = span(column, format.period[1], format.width)
     return Region(top, left, height, width)

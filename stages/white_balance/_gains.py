@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from isp.color.camera import from_camera_matrix, gains_for, light_for, matrix_for
+from isp.color.lights import nearest_light
 from isp.color.spaces import D65, SPACES, conversion
 from isp.color.temperature import temperature_of
+from isp.contract.steps import Measure
 from isp.formats.cfa import FILTERS
 from isp.formats.format import Format, color_count
 from isp.formats.metadata import Calibration, ColorMatrix, Metadata, as_rows
+from isp.stages._shared.light import CAMERA_MATRIX, GAINS
+from isp.stages._shared.noise import NOISE_LEFT, amplified_profile
 
 Gains = tuple[float, ...]
 
@@ -66,21 +70,31 @@ def _nominal_matrix(source: Format) -> ColorMatrix:
     return as_rows(np.eye(3, source.channels))
 
 
-def balanced_metadata(source: Format, metadata: Metadata, gains: Gains | None) -> dict[str, Any]:
-    """The changes that later nodes see. `gains` is None when they are yet to be measured."""
+def balanced_metadata(source: Format, metadata: Metadata, gains: Gains | Measure) -> dict[str, Any]:
+    """The changes that later nodes see."""
+    applied = gains.then(lambda found: found["gains"]) if isinstance(gains, Measure) else gains
+    facts: dict[str, Any] = {GAINS: applied}
     changes: dict[str, Any] = {"gains": (1.0,) * color_count(source), "calibration": None}
+    changes["extra"] = facts
     if source.primaries != "camera":
         return changes
-    if gains and metadata.calibration and not _alike(gains, metadata.gains):
-        changes["camera_matrix"] = _matrix_for(metadata.calibration, gains)
-        changes["kelvin"] = _light_for(metadata.calibration, gains)[0]
-    elif source.cfa and source.cfa.colors != "RGB" and metadata.camera_matrix is None:
-        changes["camera_matrix"] = _nominal_matrix(source)  # `color` no longer sees the filters
-    likely, noise = gains or metadata.gains, metadata.noise_profile
-    if likely and noise and len(likely) == len(noise):
-        changes["noise_profile"] = tuple(
-            (shot * gain, read * gain**2) for (shot, read), gain in zip(noise, likely, strict=True)
-        )
+    calibration, noise = metadata.calibration, metadata.noise_profile
+    if isinstance(gains, Measure):
+        if calibration and calibration.bounded and color_count(source) == 3:
+            facts[CAMERA_MATRIX] = gains.then(
+                lambda found: nearest_light(calibration, found["gains"]).matrix
+            )
+    elif calibration and not _alike(gains, metadata.gains):
+        changes["camera_matrix"] = _matrix_for(calibration, gains)
+        changes["kelvin"] = _light_for(calibration, gains)[0]
+    if source.cfa and source.cfa.colors != "RGB" and metadata.camera_matrix is None:
+        changes.setdefault("camera_matrix", _nominal_matrix(source))  # `color` sees no filters
+    if noise and len(noise) == color_count(source):
+        if likely := (metadata.gains if isinstance(gains, Measure) else gains):
+            changes["noise_profile"] = amplified_profile(noise, likely)
+        elif isinstance(gains, Measure):
+            changes["noise_profile"] = None
+            facts[NOISE_LEFT] = gains.then(lambda found: amplified_profile(noise, found["gains"]))
     return changes
 
 

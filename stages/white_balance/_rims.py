@@ -9,8 +9,7 @@ from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import Lanes, floor, gather, lane_numbers, select, to_integers
 from isp.contract.steps import Derived, Measure, Operand, format_of
-from isp.stages._shared.control import Statistic
-from isp.stages.white_balance._estimate import sites_of
+from isp.stages._shared.control import Statistic, sites_of
 from isp.stages.white_balance._gains import Gains
 
 _SIDE = 24  # cells, down and across

@@ -42,7 +42,7 @@ def test_however_it_was_saved(tmp_path, content):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "update isp"),
+        ("version = 1", "version = 3", "update isp"),
         ("version = 1", "", "version = 1"),
         ("gains", "gain", "did you mean 'gains'"),
         ("[1.9, 1, 1.55]", "[1,9, 1, 1,55]", "with a point"),

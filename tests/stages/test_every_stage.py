@@ -16,6 +16,7 @@ MOSAIC = isp.Frame.from_array(RANDOM.random((48, 64), np.float32), cfa="RGGB", w
 SPLIT = np.tile([[0.3, 0.309], [0.3, 0.3]], (24, 32)) + RANDOM.normal(0, 0.001, (48, 64))
 UNEVEN = isp.Frame.from_array(SPLIT, cfa="RGGB")
 LARGER_MOSAIC = isp.Frame.from_array(np.tile(MOSAIC, (2, 2)), cfa="RGGB")
+COMPANDED = MOSAIC.replace(knees=[(0.5, 0.5), (1, 8)], black=[0, 0.1, 0.2, 0])
 COLORS = isp.Frame.from_array(RANDOM.random((37, 53, 3), np.float32), transfer="linear")
 
 # With their defaults, or on a frame that says nothing of itself, these have nothing to do.
@@ -26,6 +27,8 @@ AT_WORK = [
     ("flat_field", {"file": "flat.npz"}, (MOSAIC,)),
     ("fringes", {}, (LARGER_MOSAIC,)),
     ("grade", {"black": 0.1, "vibrance": 0.5, "monochrome": True}, ()),
+    ("headroom", {}, (COMPANDED,)),
+    ("infrared", {}, (MOSAIC.replace(cfa="rgbir"),)),
     ("lens", {}, (COLORS.replace(exif=EXIF),)),
     ("lens_shading", {"corners": 1}, ()),
     ("local_tone", {"compression": 0.7}, ()),
@@ -37,6 +40,9 @@ AT_WORK = [
     ("statistics", {}, ()),
     ("statistics", {"delay": True}, ()),
     ("straighten", {"angle": 100, "vertical": 10, "aspect": "3:2"}, ()),
+    ("statistics", {"value": "all", "region": [0.1, 0.2, 0.9, 1]}, ()),
+    ("stitch", {"ratio": 4}, (MOSAIC, COLORS)),
+    ("undistort", {"matrix": [30, 0, 20, 0, 30, 15, 0, 0, 1], "coefficients": [0.3, 0, 0, 0]}, ()),
     ("tone", {"exposure": "auto", "look": "standard", "saturation": 1.2}, ()),
     ("warp", {}, (COLORS.replace(warp=Warp(((0.95, 0.1, 0, 0, 0, 0),), (0.3, 0.6))),)),
     *(("encode", {"format": name}, ()) for name in ("rgb8", "rgb16", "nv12", "yuyv", "grey8")),

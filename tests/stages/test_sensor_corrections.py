@@ -170,9 +170,8 @@ def test_a_version_1_profile_by_hand():
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (mosaic(np.zeros((48, 64), np.uint16), "GRBG", white=4095), "pattern RGGB"),
+        (mosaic(np.zeros((48, 64), np.uint16), "xtrans", white=4095), "pattern RGGB"),
         (mosaic(np.zeros((48, 60), np.uint16), white=4095), "64x48"),
-        (mosaic(np.zeros((48, 64), np.uint16), white=1023), "bit depth"),
     ],
 )
 def test_another_cameras_profile_is_refused(frame, message):

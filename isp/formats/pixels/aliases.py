@@ -86,8 +86,9 @@ def four_letter_codes() -> list[str]:
 def _sensors() -> Iterator[Alias]:
     # Each layout's ending in GenICam, then in V4L2 and libcamera.
     endings: list[tuple[str, str, tuple[str, ...]]]
-    endings = [(f"grey{depth}", f"{depth}", (f"{depth}",)) for depth in (8, 10, 12, 14, 16)]
-    for depth in (10, 12, 14):
+    endings = [(f"grey{depth}", f"{depth}", (f"{depth}",)) for depth in (8, 10, 12, 14, 16, 20)]
+    endings += [("grey24", "", ("24",)), ("grey24p", "24", ())]  # GenICam's fills three bytes
+    for depth in (10, 12, 14, 20, 24):
         endings.append((f"grey{depth}_mipi", "", (f"{depth}P", f"{depth}_CSI2P")))
         endings.append((f"grey{depth}p", f"{depth}p", ()))
         yield f"RAW{depth}", f"grey{depth}_mipi", _SENSOR

@@ -37,7 +37,7 @@ class Packing:
 
     samples: int  # divides 8
     bytes: int
-    fields: tuple[tuple[BitField, ...], ...]  # one or two for each sample
+    fields: tuple[tuple[BitField, ...], ...]  # the pieces of each sample
     continuous: bool = False  # with no stride given, a row starts on the bit after the last
 
     def bytes_for(self, samples: int) -> int:

@@ -30,21 +30,34 @@ def _element(depth: int) -> str:
 def _grey() -> Iterator[PixelFormat]:
     for depth in range(8, 17):
         yield PixelFormat(f"grey{depth}", "grey", _element(depth), depth, (_FIRST,))
+    for depth in (20, 24):
+        yield PixelFormat(f"grey{depth}", "grey", "<u4", depth, (_FIRST,))
     yield PixelFormat("grey_float", "grey", "<f4", 32, (_FIRST,))
 
 
-def _packed() -> Iterator[PixelFormat]:
-    for depth, samples in ((10, 4), (12, 2), (14, 4)):
-        size, low = depth * samples // 8, depth - 8
-        # MIPI CSI-2: each sample's top eight bits, then all of their low bits.
-        mipi = tuple(
-            (BitField(8 * index, 8, low), BitField(8 * samples + low * index, low, 0))
-            for index in range(samples)
+def _mipi(depth: int, samples: int) -> tuple[tuple[BitField, ...], ...]:
+    """CSI-2: each sample's top eight bits, then all of their low bits."""
+    if depth > 16:  # a sample goes as two of half the depth, its upper bits first
+        half = depth // 2
+        halves = _mipi(half, 2 * samples)
+        return tuple(
+            (*(field._replace(position=field.position + half) for field in upper), *lower)
+            for upper, lower in zip(halves[::2], halves[1::2], strict=True)
         )
+    low = depth - 8
+    return tuple(
+        (BitField(8 * index, 8, low), BitField(8 * samples + low * index, low, 0))
+        for index in range(samples)
+    )
+
+
+def _packed() -> Iterator[PixelFormat]:
+    for depth, samples in ((10, 4), (12, 2), (14, 4), (20, 2), (24, 1)):
+        size, low = depth * samples // 8, depth - 8
         # GenICam's `p`: whole samples, one after another, lowest bit first.
         stream = tuple((BitField(depth * index, depth, 0),) for index in range(samples))
         packings = {
-            "_mipi": Packing(samples, size, mipi),
+            "_mipi": Packing(samples, size, _mipi(depth, samples)),
             "p": Packing(samples, size, stream, continuous=True),
         }
         if depth < 14:

@@ -53,8 +53,10 @@ def arranged(
     if alignment not in (None, "low", "high"):
         raise UsageError(unknown("alignment", alignment, ("low", "high")))
     if format.dtype[1:] != "u2":
-        if byte_order == "big" and format.is_float:
+        if byte_order == "big" and format.dtype[1:] in ("f4", "u4"):
             raise UsageError(f"{format.name} must be little-endian")
+        if alignment == "high" and format.dtype == "<u4":
+            raise UsageError(f"{format.name} has its sample in the low bits of the word")
         if format.packing and (byte_order == "big" or alignment == "high"):
             raise UsageError(f"{format.name} is packed: it has no byte order or alignment to set")
         return format

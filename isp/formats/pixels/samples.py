@@ -40,17 +40,18 @@ def samples(plane: NDArray[Any], format: PixelFormat, width: int, height: int) -
     if missing := -plane.shape[1] % packing.bytes:
         plane = np.pad(plane, ((0, 0), (0, missing)))
     groups = plane.reshape(len(plane), -1, packing.bytes)
-    values = np.empty((*groups.shape[:2], packing.samples), np.uint16)
+    dtype = np.uint16 if format.depth <= 16 else np.uint32
+    values = np.empty((*groups.shape[:2], packing.samples), dtype)
     for top in range(0, len(plane), _STRIP_ROWS):
         strip = slice(top, top + _STRIP_ROWS)
         # One contiguous array for each byte of a group, since NumPy is slow on strided ones.
-        columns = np.moveaxis(groups[strip], 2, 0).astype(np.uint16, order="C")
+        columns = np.moveaxis(groups[strip], 2, 0).astype(dtype, order="C")
         for index, fields in enumerate(packing.fields):
             values[strip, :, index] = reduce(np.bitwise_or, [_bits(columns, f) for f in fields])
     return values.reshape(len(plane), -1)[:, : width * height // len(plane)].reshape(height, width)
 
 
-def _bits(columns: NDArray[np.uint16], field: BitField) -> NDArray[Any]:
+def _bits(columns: NDArray[Any], field: BitField) -> NDArray[Any]:
     first, skipped = divmod(field.offset, 8)
     word = columns[first] >> skipped
     for count in range(1, -(-(skipped + field.width) // 8)):

@@ -43,6 +43,7 @@ _PATTERNS = {
     18: "YM/CY",
     19: "MY/YC",
 }
+_KEYWORDS = ("black", "white", "gains", "camera_matrix", "knees", "exposure_time", "gain")
 _TICKS = 10_000_000  # in a second, counted from the year 1
 _UNIX_EPOCH = 62_135_596_800 * _TICKS
 _INSTRUMENT = b"isp recording"
@@ -157,7 +158,7 @@ class SerSource(ByteSource):
             return Frame.from_buffer(data, **self._layout, timestamp=elapsed)
         place = bisect.bisect(notes.levels, index, key=lambda levels: levels.frame)
         levels = msgspec.structs.asdict(notes.levels[max(0, place - 1)])
-        checked = {name: levels[name] for name in ("black", "white", "gains", "camera_matrix")}
+        checked = {name: levels[name] for name in _KEYWORDS}
         try:
             frame = Frame.from_buffer(
                 data, **self._layout | checked, timestamp=notes.start + elapsed
@@ -184,10 +185,10 @@ class SerSink(Sink):
     def _start(self, frame: Frame) -> None:
         format, storage = frame.format, frame.format.storage
         assert storage is not None
-        if format.model == "yuv" or storage.is_float:
+        if format.model == "yuv" or storage.depth > 16:
             raise UsageError(
-                f"{self.name}: SER holds a mosaic, grey or RGB in whole numbers, not {format}; "
-                "record YUV as .y4m or .mkv"
+                f"{self.name}: SER holds a mosaic, grey or RGB of up to 16 bits, not {format}; "
+                "record YUV as .y4m or .mkv, and deeper samples as .dng"
             )
         cfa = str(format.cfa) if format.cfa else None
         codes = {pattern: code for code, pattern in _PATTERNS.items()}

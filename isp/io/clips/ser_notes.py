@@ -30,6 +30,9 @@ class Levels(msgspec.Struct):
     camera_matrix: tuple[tuple[float, ...], ...] | None = None
     baseline_exposure: float = 0.0
     noise_profile: tuple[tuple[float, float], ...] | None = None
+    knees: tuple[tuple[float, float], ...] | None = None
+    exposure_time: float | None = None
+    gain: float | None = None
 
 
 class _Version(msgspec.Struct):

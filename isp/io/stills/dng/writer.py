@@ -42,6 +42,8 @@ def encode_dng(file: BinaryIO, name: str, frame: Frame, extra_tags: Iterable[Ent
     """As `write_dng`, into an empty file that can also be read."""
     import tifffile
 
+    if frame.format.cfa and frame.format.cfa.needs_separating:
+        raise OutputError(f"{name}: a DNG cannot hold the pattern {frame.format.cfa}; use .ser")
     pixels, white = _samples(name, frame)
     is_float = pixels.dtype.kind == "f"
     ours = [
@@ -83,7 +85,7 @@ def _samples(name: str, frame: Frame) -> tuple[NDArray[Any], float]:
             "write a TIFF, or use the `linear` pipeline"
         )
     white = frame.metadata.white or storage.largest
-    if storage.is_float:  # WhiteLevel is a whole number
+    if pixels.itemsize > 2:  # as floats, for which WhiteLevel is 1
         return (pixels / white if white != 1 else pixels).astype(np.float32, copy=False), white
     return pixels.astype(np.uint16, copy=False), white
 
