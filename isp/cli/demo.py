@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 _SOURCE = "sim:"
+_NIGHT = "sim:960x540,night,noise=2,shake=4,frames=8"
 
 
 @click.command("demo")
@@ -20,7 +21,7 @@ _SOURCE = "sim:"
     help="The folder to write into.",
 )
 def command(output: Path) -> None:
-    """Simulate a camera, save its raw file, and develop that."""
+    """Simulate a camera, save its raw file and develop that; then merge a burst at night."""
     import isp
     from isp.io.stills.dng.writer import write_dng
     from isp.sim.camera import SimulatedCamera
@@ -32,6 +33,7 @@ def command(output: Path) -> None:
     click.echo(f"{raw}  a simulated camera's raw file: {size}, 12 bits, {frame.format.cfa}")
     isp.write(picture, isp.Pipeline("develop").process(isp.read(raw)))
     click.echo(f"{picture}  developed by the `develop` pipeline")
+    _night(output)
 
     source, brighter = _quoted(raw), _quoted(output / "brighter.jpg")
     click.echo(
@@ -41,6 +43,21 @@ def command(output: Path) -> None:
         "  isp preview sim:              (with no screen, add --web)\n"
         "  isp run YOUR_PHOTO.NEF -o photo.jpg"
     )
+
+
+def _night(output: Path) -> None:
+    import isp
+
+    with isp.open(_NIGHT) as camera:
+        frames = list(camera)
+    pipeline = isp.Pipeline("burst")
+    pipeline.set({"tone.exposure": 4.5})
+    for name, given, words in (
+        ("night.jpg", frames[0], "one hand-held frame by moonlight"),
+        ("night-merged.jpg", frames, f"{len(frames)} such frames through the `burst` pipeline"),
+    ):
+        isp.write(output / name, pipeline.process(given))
+        click.echo(f"{output / name}  {words}")
 
 
 def _quoted(path: Path) -> str:

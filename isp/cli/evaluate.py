@@ -90,6 +90,9 @@ def command(
       zipper            smooth what a demosaicing method left
       reconstruct       enlarge luma by 2
       super_resolution  enlarge by 2, as published results on Set5 do
+      temporal          denoise the last frame of a noisy, moving clip
+      burst             merge eight hand-held mosaics; --scale 2 doubles them
+      bracket           merge three exposures
 
     Two controls show harm: faultless_psnr is what a method makes of the truth itself, and
     plain_blur takes the same test.

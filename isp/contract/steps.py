@@ -171,6 +171,9 @@ class Burst(tuple[Metadata, ...]):
 
     complete = False  # the stage is being called for its result, with the first frame
 
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and self.complete == getattr(other, "complete", False)
+
 
 @dataclass(frozen=True, eq=False)
 class Amend:

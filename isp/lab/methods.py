@@ -1,7 +1,7 @@
 """What is put to the test: a stage's method, a whole pipeline, or another library's function."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
@@ -60,6 +60,8 @@ class Method:
 
 def method_names(stage: str) -> list[str]:
     """The methods of `demosaic` or `resize`, or the modes of `antialias`."""
+    if stage not in _SELECTORS:
+        return []
     return find_stage(stage, built_in=True).parameters[_SELECTORS[stage]].choices
 
 
@@ -73,13 +75,31 @@ class Trial:
     seconds: float = 0.0
     pixels: int = 0
 
-    def run(self, frame: Frame, size: tuple[int, int], settings: Mapping[str, Any]) -> Frame:
-        """Make a picture of `size` (width, height). A stage gets those `settings` that it takes."""
-        call = self._prepare(frame, size, settings)
+    def run(
+        self,
+        frame: Frame,
+        size: tuple[int, int],
+        settings: Mapping[str, Any],
+        earlier: Sequence[Frame] = (),
+        later: Sequence[Frame] = (),
+    ) -> Frame:
+        """Make a picture of `size` (width, height). A stage gets those `settings` that it takes.
+
+        A pipeline is first given the `earlier` frames; and the `later` ones too, if it merges.
+        """
+        call: Callable[..., Frame | NDArray[Any]]
+        if self.method.function:
+            call = partial(self.method.function, frame, size)
+        else:
+            pipeline = self._pipeline(frame, size, settings)
+            for each in earlier:
+                pipeline.process(each)
+            merges = any(node.stage.burst for node in description_of(pipeline).nodes)
+            call = partial(pipeline.process, [frame, *later] if merges else frame)
         if self.timed:
             first = call()  # compiles and plans
             if not self.method.function:  # as in a stream, where no frame allocates
-                call = partial(call, out=np.asarray(first))
+                call = partial(call, out=np.asarray(first), again=True)
         times: list[float] = []
         while not times or (
             self.timed and len(times) < _TIMED_RUNS and sum(times) < _ENOUGH_SECONDS
@@ -97,27 +117,27 @@ class Trial:
             )
         return result
 
-    def _prepare(
+    def _pipeline(
         self, frame: Frame, size: tuple[int, int], settings: Mapping[str, Any]
-    ) -> Callable[..., Frame | NDArray[Any]]:
+    ) -> Pipeline:
         method = self.method
-        if method.function:
-            return partial(method.function, frame, size)
         if method.stage:
             taken = find_stage(method.stage).parameters
             values = {name: value for name, value in settings.items() if name in taken}
             values |= _sizing(method.stage, frame, size) | dict(method.parameters)
             stages: list[Any] = [{method.stage: values}]
+            if find_stage(method.stage).burst:
+                stages.append("demosaic")
             if frame.format.cfa and frame.format.cfa.colors != "RGB":
                 stages.append("color")
-            return partial(Pipeline(stages, threads=self.threads).process, frame)
+            return Pipeline(stages, threads=self.threads)
         pipeline = Pipeline(method.pipeline, threads=self.threads)
         nodes = description_of(pipeline).nodes
         for node in [node for node in nodes if node.stage.name in ("resize", "reconstruct")][-1:]:
             if sizing := _sizing(node.stage.name, frame, size):
                 unset = dict.fromkeys({"scale"} & node.values.keys())
                 pipeline.set({f"{node.id}.{key}": value for key, value in (unset | sizing).items()})
-        return partial(pipeline.process, frame)
+        return pipeline
 
 
 def _sizing(stage: str, frame: Frame, size: tuple[int, int]) -> dict[str, Any]:
@@ -127,7 +147,8 @@ def _sizing(stage: str, frame: Frame, size: tuple[int, int]) -> dict[str, Any]:
         return {}
     if "width" in taken and "height" in taken:
         return {"width": size[0], "height": size[1]}
-    return {"scale": size[0] / frame.format.width} if "scale" in taken else {}
+    scale = size[0] / frame.format.width
+    return {"scale": int(scale) if scale.is_integer() else scale} if "scale" in taken else {}
 
 
 def _opencv_resize(kernel: str, frame: Frame, size: tuple[int, int]) -> NDArray[Any]:
@@ -164,6 +185,13 @@ def _plain_blur(frame: Frame, size: tuple[int, int]) -> NDArray[Any]:
     return gaussian_blur(np.asarray(Pipeline(stages).process(frame)))
 
 
+def _one_frame(frame: Frame, size: tuple[int, int]) -> Frame:
+    """What a burst has to beat."""
+    scale = size[0] / frame.format.width
+    enlarging = [{"reconstruct": {"scale": scale}}] if scale > 1 else []
+    return Pipeline(["demosaic", "denoise", *enlarging]).process(frame)
+
+
 PEERS: dict[str, dict[str, Function]] = {
     "demosaic": {
         "opencv_bilinear": partial(_opencv_demosaic, ""),
@@ -177,4 +205,6 @@ PEERS: dict[str, dict[str, Function]] = {
         PLAIN_BLUR: _plain_blur,
     },
     "antialias": {"none": lambda frame, size: frame, PLAIN_BLUR: _plain_blur},
+    "temporal_denoise": {"none": lambda frame, size: frame, PLAIN_BLUR: _plain_blur},
+    "merge": {"one_frame": _one_frame, PLAIN_BLUR: _plain_blur},
 }

@@ -26,6 +26,8 @@ class Task(NamedTuple):
 
     reference: Bytes
     given: Frame
+    earlier: tuple[Frame, ...] = ()  # of a stream that ends with it
+    later: tuple[Frame, ...] = ()  # of a burst that starts with it
 
     @property
     def size(self) -> tuple[int, int]:
@@ -65,7 +67,7 @@ class Protocol(ABC):
         )
 
     def restore(self, task: Task, trial: Trial) -> Frame:
-        return trial.run(task.given, task.size, self.settings())
+        return trial.run(task.given, task.size, self.settings(), task.earlier, task.later)
 
     def settings(self) -> dict[str, Any]:
         """What the test sets on a stage that takes it, unless the method does."""
@@ -317,14 +319,3 @@ class Zipper(Protocol):
 
     def settings(self) -> dict[str, Any]:
         return {"iterations": 3, "beta": 3}
-
-
-JOBS: dict[str, type[Protocol]] = {
-    "demosaic": Demosaic,
-    "resize": Resize,
-    "ringing": Ringing,
-    "antialias": Antialias,
-    "zipper": Zipper,
-    "reconstruct": Reconstruct,
-    "super_resolution": SuperResolution,
-}

@@ -7,9 +7,9 @@ import math
 from typing import Any
 
 from isp.lab.evaluation import Evaluation, decibels
+from isp.lab.jobs import JOBS
 from isp.lab.measures import finite
 from isp.lab.methods import PLAIN_BLUR
-from isp.lab.protocols import JOBS
 
 
 def job_name(evaluation: Evaluation) -> str:

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Annotated
 
-from isp.base.errors import FormatError
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Amend, Stack, Step, View, channels
@@ -11,7 +10,7 @@ from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.chroma import chroma_samples, held, picked
 from isp.stages._shared.frames.opponents import from_opponents, to_opponents
-from isp.stages._shared.frames.survey import noise_left
+from isp.stages._shared.frames.survey import check_colors, noise_left
 from isp.stages.temporal_denoise._filter import filtered
 
 _LEFT = 0.02  # of the noise's variance, at full strength
@@ -30,8 +29,7 @@ def temporal_denoise(
     source.require(model=("rgb", "grey", "yuv"))
     if strength == 0:
         return source
-    if source.channels > 4:
-        raise FormatError(f"takes up to four colours, not {source.channels}")
+    check_colors(source)
     clean = partial(filtered, is_light=source.transfer == "linear", strength=strength)
     if source.subsampling == (2, 2):
         samples = tuple(picked(channels(source, channel), 2) for channel in (1, 2))

@@ -18,6 +18,7 @@ from isp.contract.steps import (
     format_of,
 )
 from isp.stages._shared.frames.motion import Search, flows
+from isp.stages._shared.frames.noise_model import LEVELS, UNKNOWN, Noise, noise_shape
 from isp.stages._shared.frames.pyramid import (
     HALF,
     all_details,
@@ -32,17 +33,11 @@ from isp.stages._shared.frames.pyramid import (
     smoothed,
 )
 from isp.stages._shared.frames.shrinking import shrunk
-from isp.stages._shared.frames.survey import (
-    LEVELS,
-    UNKNOWN,
-    Noise,
-    noise_on,
-    noise_shape,
-    surveyed,
-)
+from isp.stages._shared.frames.survey import noise_on, surveyed
 from isp.stages._shared.frames.warping import warped
 
 _MOST_PIXELS_FOLLOWED = 1 << 20  # a larger frame's motion is found at half its size
+_TAPS = 6  # fewer would blur what is moved again with every frame
 _MARGIN = 1.35  # a difference up to this many times the expected one is taken for noise
 _DRIFT = 0.01  # what moving the mixture adds to its error, over a frame's noise
 _LARGEST = 1e6
@@ -108,7 +103,7 @@ def filtered(
     search = Search(rounds, neighbors=0.2, fixed_is_cleaner=False)
     flow = flows(own, [last_luma, last_second], search)
     moved_chroma = warped(channels(last_second, 1, colors), flow[1], 1) if colors else None
-    earlier = _pyramid(warped(last_luma, flow[0]), moved_chroma, keep_finest=True)
+    earlier = _pyramid(warped(last_luma, flow[0], taps=_TAPS), moved_chroma, keep_finest=True)
 
     details = list(zip(all_details(own), all_details(earlier), strict=True))
     shares: dict[int, Operand] = {}

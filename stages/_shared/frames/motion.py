@@ -40,7 +40,8 @@ def _misfit(fixed: Planes, moving: Planes, down: int, across: int) -> tuple[floa
         for x in columns:
             ours += abs(fixed[0, y, x])
             theirs += abs(moving[0, y + down, x + across])
-    gain, total = np.float32(min(max(ours / theirs, 1 / _MOST_GAIN), _MOST_GAIN)), np.float32(0)
+    gain = np.float32(min(max(float(ours / theirs), 1 / _MOST_GAIN), _MOST_GAIN))
+    total = np.float32(0)
     for y in rows:
         for x in columns:
             total += abs(fixed[0, y, x] - gain * moving[0, y + down, x + across])

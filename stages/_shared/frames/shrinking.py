@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, sqrt, store
 from isp.contract.steps import Input, Operand, Tiled, format_of
+from isp.stages._shared.frames.noise_model import Noise, noise_shape
 from isp.stages._shared.frames.pyramid import (
     block_energy,
     doubled,
@@ -18,7 +19,6 @@ from isp.stages._shared.frames.pyramid import (
     smoothed,
     to_double,
 )
-from isp.stages._shared.frames.survey import Noise, noise_shape
 
 _LUMA_MARGIN, _CHROMA_MARGIN = 1.05, 1.4  # on the noise, when it is taken from the energy
 _ROUGH, _SMOOTH = 0.6, 8.0  # each part's ratio of scene to noise, over that of the whole

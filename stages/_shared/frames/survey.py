@@ -7,54 +7,45 @@ Each level is measured apart, since demosaicing and compression leave noise that
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isp.base.errors import FormatError
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel
-from isp.compiler.vector import Lanes, maximum
 from isp.contract.steps import Derived, Input, Measure, Operand, format_of
+from isp.formats.format import Format, color_count
 from isp.formats.metadata import Metadata
+from isp.stages._shared.frames.noise_model import (
+    BRIGHTNESS,
+    ENERGIES,
+    LEVELS,
+    MOST_CHANNELS,
+    OTHER_BRIGHTNESS,
+    PRESENT,
+    RECORD,
+    SHARE,
+    Noise,
+    Survey,
+    fitted,
+)
+from isp.stages._shared.frames.pyramid import all_details, pyramid
 from isp.stages._shared.noise import NOISE_LEFT, Profile
 
-LEVELS = 4
-UNKNOWN = 1000.0  # as a share of a frame's noise: there are no earlier frames
-
 Array = NDArray[Any]
-_SIDE, _CELLS, _MOST_CHANNELS = 16, 640, 4
+_SIDE, _CELLS, _FEWEST_ROWS = 16, 640, 7
 _UNIT, _LARGEST = 2.0**44, 2.0**16  # totals are integers
-_PRESENT, _LEVEL, _OTHER_LEVEL, _SHARE, _ENERGIES = range(5)
-_RECORD = _ENERGIES + 2 * LEVELS * _MOST_CHANNELS
 _HIDDEN = "_survey"  # from `Pipeline.statistics`
-_QUIET_RANK, _QUIET_SPREAD = 0.15, 1.4
-_FREEDOM = np.array([192, 48, 12, 3])  # of a cell's energy on each level
-_MEDIAN_OVER_MEAN = (1 - 2 / (9 * _FREEDOM)) ** 3
-# The variance at a level x goes as (x + a) / (x + b). The first of each list is the usual one.
-_OF_LIGHT = [(floor, 1e3) for floor in (0.01, 0.001, 0.003, 0.03, 0.1, 1e3)]
-_OF_ENCODED = [(1.0, 1.0), (1.0, 0.4), (1.0, 0.1), (0.3, 1.0), (0.1, 1.0)]
 
 
-class Noise(NamedTuple):
-    """Of one level's details: each channel's variance, to be multiplied by `noise_shape`."""
-
-    variances: tuple[float, float, float, float]
-    shape: tuple[float, float]
+def check_colors(format: Format) -> None:
+    if (count := color_count(format)) > MOST_CHANNELS:
+        raise FormatError(f"takes up to {MOST_CHANNELS} colours, not {count}")
 
 
-class Survey(NamedTuple):
-    levels: list[Noise]
-    gain: float  # that makes the frame as bright as the earlier ones
-    matched: float  # the share of the frame's detail that they have too
-
-
-def noise_shape(noise: Noise, brightness: Lanes) -> Lanes:
-    brightness = maximum(brightness, 0.0)
-    return (brightness + noise.shape[0]) / (brightness + noise.shape[1])
-
-
-def _whole_number(value: float) -> int:
+def _whole_number(value: Any) -> int:
     return int(value * _UNIT) if abs(value) < _LARGEST else 0
 
 
@@ -77,7 +68,7 @@ def _note_energies(record: Array, own: Planes, other: Planes, cell: int, level: 
             for x in range(cell * side, (cell + 1) * side):
                 detail += own[channel, y, x] ** 2
                 difference += (own[channel, y, x] - other[its, y, x]) ** 2
-        place = _ENERGIES + 2 * (level * _MOST_CHANNELS + channel)
+        place = ENERGIES + 2 * (level * MOST_CHANNELS + channel)
         record[place] = _whole_number(detail / side**2)
         record[place + 1] = _whole_number(difference / side**2)
 
@@ -97,89 +88,24 @@ def _note_cells(
     other_brightness: Planes,
     share: Planes,
     place: Region,
-    step: int,
+    steps: tuple[int, int],
     columns: int,
 ) -> None:
-    """A tile is one row of cells, of which each `step`-th is taken."""
+    """A tile is one row of cells, and `steps` are those between the cells that are taken."""
     own, other = (own_0, own_1, own_2, own_3), (other_0, other_1, other_2, other_3)
     for cell in range(place.width // _SIDE if place.height == _SIDE else 0):
         column = place.left // _SIDE + cell
-        if column % step:
+        if column % steps[1]:
             continue
-        start = (place.top // (_SIDE * step) * columns + column // step) * _RECORD
-        record = totals[start : start + _RECORD]
-        record[_PRESENT], record[_SHARE] = 1, _mean(share, cell, _SIDE // 2)
-        record[_LEVEL], record[_OTHER_LEVEL] = (
+        start = (place.top // (_SIDE * steps[0]) * columns + column // steps[1]) * RECORD
+        record = totals[start : start + RECORD]
+        record[PRESENT], record[SHARE] = 1, _mean(share, cell, _SIDE // 2)
+        record[BRIGHTNESS], record[OTHER_BRIGHTNESS] = (
             _mean(brightness, cell, 1),
             _mean(other_brightness, cell, 1),
         )
         for level in range(LEVELS):
             _note_energies(record, own[level], other[level], cell, level)
-
-
-def _quiet(energies: Array, brightness: Array, is_light: bool) -> tuple[tuple[float, float], Array]:
-    """The shape of noise that explains the most cells, and which cells those are."""
-    shapes = np.array(_OF_LIGHT if is_light else _OF_ENCODED)
-    ratios = energies * (brightness + shapes[:, 1:]) / (brightness + shapes[:, :1])
-    low = np.partition(ratios, rank := int(_QUIET_RANK * len(energies)))[:, rank, None]
-    quiet = ratios <= _QUIET_SPREAD * low
-    explained = (quiet & (ratios >= low / _QUIET_SPREAD)).sum(axis=1).astype(float)
-    explained[0] *= 1.1
-    best = int(explained.argmax())
-    return (float(shapes[best, 0]), float(shapes[best, 1])), quiet[best]
-
-
-def _bounded(variances: Array, alone: bool) -> Array:
-    """Coarse levels hold mostly scene. Noise never grows toward them, and most often falls."""
-    luma_falls, chroma_falls = (
-        ((0.16, 0.22, 0.24), (2.0, 0.6, 0.35)) if alone else ((1,) * 3, (2, 1, 1))
-    )
-    has_fine_chroma = variances[0, 1:].any()
-    variances[0, 1:] = np.minimum(variances[0, 1:], 2 * variances[0, 0])
-    for level in range(1, LEVELS):
-        most = variances[level - 1] * chroma_falls[level - 1]
-        if level == 1 and not has_fine_chroma:
-            most[:] = 2 * variances[0, 0]
-        most[0] = variances[level - 1, 0] * luma_falls[level - 1]
-        variances[level] = np.minimum(variances[level], most)
-    return variances
-
-
-def _survey(totals: Array, is_light: bool, white: float) -> Survey:
-    records = totals.reshape(-1, _RECORD)
-    records = records[(records[:, _PRESENT] > 0) & (records[:, _ENERGIES] > 0)] / _UNIT
-    # Where values were clipped, so was their noise.
-    usable = records[:, _LEVEL] < white
-    if not is_light:
-        usable &= records[:, _LEVEL] > 0.03
-    records = records[usable] if usable.sum() > len(records) // 10 else records
-    if not len(records):
-        return Survey([Noise((0.0,) * 4, (1.0, 1.0))] * LEVELS, 1.0, 1.0)
-    brightness, share = np.maximum(records[:, _LEVEL], 0), records[:, _SHARE, None, None]
-    details, differences = (
-        records[:, _ENERGIES:].reshape(-1, LEVELS, _MOST_CHANNELS, 2).transpose(3, 0, 1, 2)
-    )
-    known = share < UNKNOWN / 100
-    alone = bool(known.mean() < 0.5)
-    energies = np.where(known, np.minimum(details, differences / (1 + share)), details)
-    shape, quiet = _quiet(energies[:, :2, 0].sum(axis=1), brightness, is_light)
-    shapes = ((brightness + shape[0]) / (brightness + shape[1]))[:, None, None]
-    variances = _median((energies / shapes)[quiet]) / _MEDIAN_OVER_MEAN[:, None]
-
-    scene = details[:, 2:, 0].sum(axis=1) > 6 * (variances * shapes)[:, 2:, 0].sum(axis=1)
-    matches = differences[:, 2:, 0].sum(axis=1) < 0.7 * details[:, 2:, 0].sum(axis=1)
-    matched = float(matches[scene].mean()) if scene.sum() >= 8 and not alone else 1.0
-    bright = brightness >= _median(brightness)
-    gain = _median((records[bright, _OTHER_LEVEL] + 1e-6) / (brightness[bright] + 1e-6))
-    levels = [
-        Noise(tuple(each), shape) for each in _bounded(variances, alone or matched < 0.3).tolist()
-    ]
-    return Survey(levels, float(np.clip(gain, 0.25, 4)), matched)
-
-
-def _median(values: Array) -> Any:
-    """`np.median` is slow enough to show in a stream."""
-    return np.partition(values, len(values) // 2, axis=0)[len(values) // 2]
 
 
 def surveyed(
@@ -195,19 +121,31 @@ def surveyed(
     earlier frames' noise over this one's. Cells brighter than `white` may hold clipped values.
     """
     cells = format_of(smallest[0])
-    step = max(1, round((cells.height * cells.width / _CELLS) ** 0.5))
-    rows, columns = -(-cells.height // step), -(-cells.width // step)
+    # Each row of cells costs its halos too, so wide frames give few rows, and all of each.
+    row_step = max(1, cells.height // max(_CELLS // cells.width, _FEWEST_ROWS))
+    rows = -(-cells.height // row_step)
+    column_step = max(1, rows * cells.width // _CELLS)
+    columns = -(-cells.width // column_step)
     levels = [*details, smallest]
     reads = [(each, level) for level, both in enumerate(levels) for each in both] + [(share, 1)]
     return Measure(
         _note_cells,
-        rows * columns * _RECORD,
-        lambda totals, previous: {_HIDDEN: _survey(totals, is_light, white)},
+        rows * columns * RECORD,
+        lambda totals, previous: {
+            _HIDDEN: fitted(totals.reshape(-1, RECORD) / _UNIT, is_light, white)
+        },
         inputs=tuple(Input(each, scale=(Fraction(1, 2**level),) * 2) for each, level in reads),
-        args=(step, columns),
+        args=((row_step, column_step), columns),
         align=(_SIDE, _SIDE),
-        rows=max(format_of(details[0][0]).height // step, 1),
+        rows=max(format_of(details[0][0]).height // row_step, 1),
     )
+
+
+def surveyed_pictures(own: Operand, other: Operand, share: Operand, white: float) -> Measure:
+    """The same for two pictures of linear light, whose pyramids are made only where it looks."""
+    ours, theirs = pyramid(own, LEVELS), pyramid(other, LEVELS)
+    details = list(zip(all_details(ours), all_details(theirs), strict=True))
+    return surveyed(details, (ours[-1], theirs[-1]), share, True, white)
 
 
 def from_survey(survey: Measure, function: Callable[[Survey], Any]) -> Derived:
@@ -219,8 +157,7 @@ def noise_on(level: int, survey: Measure, strength: float = 1.0) -> Derived:
 
     def scaled(found: Survey) -> Noise:
         variances, shape = found.levels[level]
-        first, second, third, fourth = (each * strength**2 for each in variances)
-        return Noise((first, second, third, fourth), shape)
+        return Noise(tuple(each * strength**2 for each in variances), shape)
 
     return from_survey(survey, scaled)
 
