@@ -3,12 +3,14 @@
 import os
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
-from isp.base.errors import UsageError, unknown
+from isp.base.errors import IspError, UsageError, unknown
 from isp.base.limits import MAX_THREADS
 from isp.config import loader
 from isp.config.description import Description
@@ -52,7 +54,7 @@ class Pipeline:
         self._description = loader.load(pipeline)
         self._schedule = Schedule(Pool(_checked_threads(threads)), _checked_tile(tile))
         self._agreed: tuple[str | None, bool] | None = None  # a sink's format; if it must be even
-        self._in_effect: tuple[Any, Description] = None, self._description
+        self._in_effect = lru_cache(maxsize=2)(_for_sink)  # the present one, and the next
         self._start()
 
     def _start(self) -> None:
@@ -102,16 +104,10 @@ class Pipeline:
         with self._running:
             return self._runner.run(description, frames, pictures, out, again)
 
-    def _agreed_description(self) -> Description:
-        description, agreed = self._description, self._agreed
-        if agreed is None:
-            return description
-        if self._in_effect[0] != (description, agreed):
-            format, even = agreed
-            changed = description.with_even_sizes() if even else description
-            changed = changed.encoded_as(format) if format else changed
-            self._in_effect = (description, agreed), changed
-        return self._in_effect[1]
+    def _agreed_description(self, description: Description | None = None) -> Description:
+        """By default, of the present one."""
+        description, agreed = description or self._description, self._agreed
+        return description if agreed is None else self._in_effect(description, *agreed)
 
     def prepare(self, frame: Frames) -> None:
         """Plan and compile for frames like this one. It leaves no mark on automatic settings."""
@@ -133,16 +129,17 @@ class Pipeline:
             description = self._description
             for key, value in settings.items():
                 description = description.with_setting(key, value)
-            last = self._runner.last_given
-            if last is not None and tuple(last.sources) == description.sources:
-                # Refuse now what the next frame would fail with.
-                self._runner.walk(description, replace(last, fed={}), description.outputs)
+            # This also refuses now what the next frame would fail with.
+            self._runner.foresee(self._agreed_description(description))
             self._description = description
 
     def load(self, pipeline: Definition) -> None:
         """Take another graph. Nodes whose ids stay keep their automatic values and memory."""
         description = loader.load(pipeline)
         with self._setting:
+            if self._runner.runs_elsewhere:
+                with suppress(IspError):  # it may be meant for other frames than the last
+                    self._runner.foresee(self._agreed_description(description))
             self._description = description
 
     def copy(self) -> "Pipeline":
@@ -252,6 +249,11 @@ class Pipeline:
 def description_of(pipeline: Pipeline) -> Description:
     """What `to_yaml` says, as data, for our own commands to show and to vary."""
     return pipeline._description
+
+
+def _for_sink(description: Description, format: str | None, even: bool) -> Description:
+    description = description.with_even_sizes() if even else description
+    return description.encoded_as(format) if format else description
 
 
 def _from_yaml(text: str, threads: int, tile: tuple[int, int] | None) -> Pipeline:

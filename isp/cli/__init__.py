@@ -19,6 +19,7 @@ from isp.base.errors import InputError, IspError, IspWarning, UsageError, lack_o
 
 _COMMANDS = {
     "run": "Develop raws, convert clips or record a camera.",
+    "merge": "Merge a burst, a bracket or a clip into one picture.",
     "demo": "Simulate a camera and develop its DNG, into ./isp-demo/.",
     "preview": "Watch a source and tune the pipeline, in a window or a browser.",
     "info": "Say what a file holds.",

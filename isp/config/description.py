@@ -37,7 +37,19 @@ class Node:
     def feeds(self) -> list[str]:
         return [value.node for value in self.values.values() if isinstance(value, Feed)]
 
+    @cached_property
+    def values_text(self) -> str:
+        """As in a pipeline file. Kept, since each `set` leaves most nodes as they are."""
+        return flow(
+            {
+                key: {"from": value.node} if isinstance(value, Feed) else value
+                for key, value in self.values.items()
+            }
+        )
+
     def parameter(self, name: str) -> Parameter:
+        if name in self.stage.parameters:
+            return self.stage.parameters[name]
         known = {**self.stage.parameters, BYPASS.name: BYPASS}
         for candidate, parameter in known.items():
             if candidate.casefold() == name.casefold():
@@ -61,7 +73,7 @@ class Node:
             raise PipelineError(f"{self.id}: {error}") from None
         from_presets = self.preset_values - {parameter.name}
         from_presets |= {parameter.name} if from_preset else set()
-        return replace(self, values=values, preset_values=from_presets)
+        return Node(self.id, self.stage, self.inputs, values, self.where, from_presets, self.added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +93,11 @@ class Description:
         return any(node.feeds for node in self.nodes)
 
     def node(self, id: str) -> Node:
-        for node in (self.by_id.get(id), *self.nodes):
-            if node is not None and node.id.casefold() == id.casefold():
+        for node in self.nodes:
+            if node.id == id:
+                return node
+        for node in self.nodes:
+            if node.id.casefold() == id.casefold():
                 return node
         if others := [node.id for node in self.nodes if node.stage.name == id.casefold()]:
             raise PipelineError(f"no node has the id {id!r}; that stage is {' and '.join(others)}")
@@ -103,8 +118,8 @@ class Description:
 
     def with_node(self, changed: Node) -> "Description":
         """A copy in which this node takes the place of the one with its id."""
-        nodes = tuple(changed if node.id == changed.id else node for node in self.nodes)
-        return replace(self, nodes=nodes)
+        nodes = tuple([changed if node.id == changed.id else node for node in self.nodes])
+        return Description(nodes, self.outputs, self.sources)
 
     def with_setting(
         self, key: str, value: Any, folder: Path | None = None, from_preset: bool = False
@@ -149,7 +164,7 @@ class Description:
     @cached_property
     def yaml(self) -> str:
         """A pipeline file that stands on its own, whatever this one extended."""
-        return "".join(f"{line}\n" for line in self._lines())
+        return "\n".join(self._lines()) + "\n"
 
     def _lines(self) -> Iterator[str]:
         yield f"version: {VERSION}"
@@ -161,14 +176,10 @@ class Description:
             name = node.stage.name
             if node.stage.built_in and name in PLUGINS:
                 name = BUILT_IN_PREFIX + name
-            values = {
-                key: {"from": value.node} if isinstance(value, Feed) else value
-                for key, value in node.values.items()
-            }
             more = [f"    id: {flow(node.id)}"] if node.id != node.stage.name else []
             if node.inputs != (above,):
                 more.append(f"    from: {flow(node.inputs if node.inputs[1:] else node.inputs[0])}")
-            yield f"  - {name}: {flow(values)}" if values or more else f"  - {name}"
+            yield f"  - {name}: {node.values_text}" if node.values or more else f"  - {name}"
             yield from more
             above = node.id
         if self.outputs != (above,):

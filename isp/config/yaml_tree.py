@@ -5,8 +5,10 @@ is text and a repeated key wins silently.
 """
 
 import json
+import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -153,13 +155,20 @@ def _problem(event: Any, message: str) -> yaml.MarkedYAMLError:
 
 def flow(value: Any) -> str:
     """A value as one line of YAML that `parse_yaml` reads back as it was."""
+    if type(value) in (int, float) and math.isfinite(value):
+        return repr(value)
     if isinstance(value, dict):
         return "{" + ", ".join(f"{flow(key)}: {flow(each)}" for key, each in value.items()) + "}"
     if isinstance(value, (list, tuple)):
         return "[" + ", ".join(map(flow, value)) + "]"
     if isinstance(value, Path):
         value = value.as_posix()
-    if isinstance(value, str) and _BARE_WORD.fullmatch(value) and scalar(value) == value:
+    return _text(value) if isinstance(value, str) else json.dumps(value)
+
+
+@lru_cache(maxsize=256)
+def _text(value: str) -> str:
+    if _BARE_WORD.fullmatch(value) and scalar(value) == value:
         return value
     written = json.dumps(value, ensure_ascii=False)
     return "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in written)

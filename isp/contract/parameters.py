@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
@@ -47,7 +48,7 @@ class Parameter:
     default: Any
     about: Param
 
-    @property
+    @cached_property
     def alternatives(self) -> tuple[Any, ...]:
         """The types that the value may have."""
         is_union = get_origin(self.annotation) in (Union, UnionType)

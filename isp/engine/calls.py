@@ -41,13 +41,9 @@ class Call:
         return True
 
     def _bind_compiled(self, kernel: Kernel, args: tuple[Any, ...]) -> None:
-        floats = parameters_of(kernel).floats
         slots: list[int] = []
         try:
-            kinds = tuple(
-                flatten(float(value) if index in floats else value, slots, self._alive)
-                for index, value in enumerate(args, -len(args))
-            )
+            kinds = flattened(kernel, args, slots, self._alive)
             self.entry = kernel.address(self._geometry, kinds, self._checked)
         except (PipelineError, TypeError) as error:
             raise PipelineError(f"{self.node}: {error}") from error
@@ -65,6 +61,19 @@ class Call:
         raise PipelineError(
             f"{self.node}: {name} raised {type(error).__name__}: {error}"
         ) from error
+
+
+def flattened(
+    kernel: Kernel, args: tuple[Any, ...], slots: list[int], alive: list[Any]
+) -> tuple[Kind, ...]:
+    """Append the arguments' slots, and give their kinds."""
+    floats = parameters_of(kernel).floats
+    return tuple(
+        [
+            flatten(float(value) if index in floats else value, slots, alive)
+            for index, value in enumerate(args, -len(args))
+        ]
+    )
 
 
 def _same_objects(now: tuple[Any, ...], before: tuple[Any, ...] | None) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +25,15 @@ from isp.contract.steps import (
     format_of,
 )
 from isp.engine import copying
-from isp.engine.operations import IN_WHOLE_BUFFERS, Late, Operation, Read, alignment, parameters_of
+from isp.engine.operations import (
+    IN_WHOLE_BUFFERS,
+    Late,
+    Operation,
+    Read,
+    alignment,
+    alike,
+    parameters_of,
+)
 from isp.formats.format import Format
 
 Value = tuple[Read, ...]
@@ -39,6 +48,7 @@ class Graph:
     # Copies that exist only to mirror a view or a whole buffer at its edge, and what each copies.
     _views: dict[int, Read] = field(default_factory=dict)
     _offered: dict[int, Value] = field(default_factory=dict)  # measures, by identity
+    _spans: dict[str, range] = field(default_factory=dict)  # each node's operations
 
     def add_source(self, id: str, format: Format) -> Value:
         """A stored frame, which only `decode` reads. Its kernel is never called."""
@@ -55,21 +65,49 @@ class Graph:
 
         Later nodes may use the measures among `facts`.
         """
-        return _Node(self, node, inputs).result(step, facts)
+        first = len(self.operations)
+        value = _Node(self, node, inputs).result(step, facts)
+        self._spans[node] = range(first, len(self.operations))
+        return value
+
+    def copy(self) -> "Graph":
+        return Graph(self.operations, self._views, self._offered, dict(self._spans))
+
+    def replace_node(self, node: str, *parts: Any) -> Value | None:
+        """`add_node` in the place of an earlier one, as a copy may do without harm to its original.
+
+        None unless the operations are `alike`; this graph is then of no more use.
+        """
+        old, span = self.operations, self._spans[node]
+        # A node may give a further job to a kept picture before it.
+        self.operations = [
+            copy(each) if each.kind == "keep" else each for each in old[: span.start]
+        ]
+        self._views = {index: view for index, view in self._views.items() if index not in span}
+        self._offered = {key: at for key, at in self._offered.items() if at[0].producer not in span}
+        value = self.add_node(node, *parts)
+        if not alike(self.operations[span.start :], old[span.start : span.stop]):
+            return None
+        self.operations += old[span.stop :]
+        return value
 
     def append(self, operation: Operation) -> Value:
         self.operations.append(operation)
         return (Read(len(self.operations) - 1, 0, operation.format.channels),)
 
-    def skip_needless_copies(self) -> None:
-        """Let whoever never looks past a view's edge read the view itself."""
-        for operation in self.operations:
+    def without_needless_copies(self) -> list[Operation]:
+        """The operations, where whoever never looks past a view's edge reads the view itself."""
+        operations = list(self.operations)
+        for index, operation in enumerate(operations if self._views else ()):
             fills_margin = operation.kind in IN_WHOLE_BUFFERS
-            if operation.bounded and operation.align == (1, 1) and not fills_margin:
-                operation.reads = tuple(map(self.behind_copy, operation.reads))
+            if fills_margin or not operation.bounded or operation.align != (1, 1):
+                continue
+            if (reads := tuple(map(self.behind_copy, operation.reads))) != operation.reads:
+                operations[index] = operation.with_reads(reads)
+        return operations
 
     def behind_copy(self, read: Read) -> Read:
-        while read.is_pointwise and read.offset == (0, 0) and read.producer in self._views:
+        while read.producer in self._views and read.is_pointwise and read.offset == (0, 0):
             view = self._views[read.producer]
             first = view.first_channel + read.first_channel
             read = view._replace(first_channel=first, channels=read.channels)

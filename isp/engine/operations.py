@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -57,7 +57,7 @@ class Late(NamedTuple):
 
 @dataclass
 class Operation:
-    """Two graphs whose operations compare equal can share a plan."""
+    """Two graphs whose operations are `alike` can share a plan."""
 
     node: str
     kind: Purpose
@@ -82,6 +82,23 @@ class Operation:
     limits: tuple[int, float] = field(default=(0, 0.0), compare=False)  # a repeat's, on its store
     args: tuple[Any, ...] = field(default=(), compare=False)
     measure: Measure | None = field(default=None, compare=False)
+
+    def with_reads(self, reads: tuple[Read, ...]) -> "Operation":
+        result = object.__new__(Operation)  # `dataclasses.replace` would show in a stream's time
+        vars(result).update(vars(self), reads=reads)
+        return result
+
+
+def alike(first: Sequence[Operation], second: Sequence[Operation]) -> bool:
+    """Whether they differ at most in arguments, and in offsets other than none."""
+    return len(first) == len(second) and all(
+        one == other or (_unmoved(one) == _unmoved(other) and one.with_reads(other.reads) == other)
+        for one, other in zip(first, second, strict=True)
+    )
+
+
+def _unmoved(operation: Operation) -> list[Any]:
+    return [(read[:3], read.offset == (0, 0), read[4:]) for read in operation.reads]
 
 
 class Parameters(NamedTuple):

@@ -1,6 +1,7 @@
 """Run one pass: every tile through its calls, on all threads, without the GIL."""
 
 import time
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,27 +16,33 @@ from isp.engine.operations import Operation
 from isp.engine.pool import Pool
 from isp.engine.regions import Boxes, trace
 from isp.engine.scratch import aligned
+from isp.engine.sliding import Sliding
 from isp.engine.table import tabulate
 
 Slots = NDArray[np.int64]
 _ENTRY, _ARGUMENTS, _START, _STOP = range(4)  # a row of `calls`
 _STOPPED = 1  # in `control`, after the ticket counter
-_CYCLES_AT_A_TIME = 1 << 29
+_STINT_SECONDS = 0.1  # between two looks for Ctrl-C
+_WORTH_SHARING = 60e-6  # seconds of work; less is done before another thread has woken
 _APART = 16  # spare slots between two threads' rows, so that they share no cache line
+
+# A stint in ticks of the clock. That has from 24 MHz on Arm to 5 GHz, so it starts low and grows.
+_stint = np.array([1 << 21], np.int64)
 
 
 @kernel
-def _drive(
+def drive(
     slots: Slots,
     calls: Slots,
     control: Slots,
+    stint: Slots,
     addresses: Slots,
     geometry: Slots,
     clocks: Slots,
     failure: Slots,
 ) -> None:
     """Claim tiles until none is left or a call has failed, or it is time to look for Ctrl-C."""
-    deadline = read_clock() + _CYCLES_AT_A_TIME
+    deadline = read_clock() + stint[0]
     while control[_STOPPED] == 0:
         tile = take_ticket(control)
         if tile >= slots.shape[0]:
@@ -60,6 +67,9 @@ def _drive(
             return
 
 
+DRIVER_ARGUMENTS = (np.zeros((1, 1), np.int64),) * 2 + (_stint,) * 6  # of the types that it takes
+
+
 class Pass:
     """Tiles that need nothing from each other."""
 
@@ -80,16 +90,43 @@ class Pass:
             for entry in table.entries
         ]
         self._call_rows = np.array([(0, 0, entry.start, entry.stop) for entry in table.entries])
-        self._control = np.zeros(2, np.int64)
-        self._failures = np.zeros((threads, 2), np.int64)  # call and status
         self._addresses = np.zeros((threads, table.slots.shape[1]), np.int64)
-        self._clocks = np.zeros((threads, len(self._calls) + _APART), np.int64)
-        self._totals = {
-            index: np.zeros((threads, operations[index].totals + _APART), np.int64)
-            for index, _ in table.totals
-        }
+        # All that starts each run at zero lies together.
+        lengths = [2, len(self._calls), *(operations[index].totals for index, _ in table.totals)]
+        self._counters = np.zeros((1 + threads, sum(lengths) + _APART), np.int64)
+        self._control = self._counters[0]
+        parts = np.split(self._counters[1:], np.cumsum(lengths), axis=1)
+        self._failures, self._clocks = parts[:2]  # a failure is a call and its status
+        self._totals = {index: each for (index, _), each in zip(table.totals, parts[2:])}  # noqa: B905
+        self._sliding = Sliding(operations, self.footprints)
+        self._operations = operations
+        self._unbound = every = list(range(len(self._calls)))
+        self._late = [
+            number for number in every if operations[table.entries[number].operation].needs
+        ]
+        self._wholes: dict[int, weakref.ref[Planes]] = {}  # by slot
+        self._alone = False
         self._drivers: list[Call] = []
         self.seconds = 0.0
+
+    def follow(self, operations: Sequence[Operation]) -> bool:
+        """Work for these operations, which are alike, if the table suits their offsets."""
+        if operations is not self._operations:
+            moved = any(
+                operations[at].reads != self._operations[at].reads for at in self.footprints
+            )
+            if moved and not self._slide(operations):
+                return False
+            self._operations, self._unbound = operations, list(range(len(self._calls)))
+        return True
+
+    def _slide(self, operations: Sequence[Operation]) -> bool:
+        if (shifts := self._sliding.shifts(operations)) is None:
+            return False
+        for index, slot in self.table.regions:
+            if index in shifts:
+                self._addresses[:, slot : slot + 2] = shifts[index]
+        return True
 
     def _allocate(self) -> None:
         """Not before the first run: `explain` needs neither memory nor machine code."""
@@ -105,8 +142,8 @@ class Pass:
             geometry = np.zeros(
                 max(each.stop - each.start for each in table.entries) + _APART, np.int64
             )
-            shared = table.slots, self._call_rows, self._control
-            drivers.append(Call("the engine", _drive, (), checked=False))
+            shared = table.slots, self._call_rows, self._control, _stint
+            drivers.append(Call("the engine", drive, (), checked=False))
             own = addresses, geometry, self._clocks[thread], self._failures[thread]
             drivers[-1].bind((*shared, *own))
         self._enter = ENTRY_POINT(drivers[0].entry)
@@ -122,18 +159,25 @@ class Pass:
         """`planes` are the stored bytes by owner and number; `wholes` the whole-frame buffers."""
         if not self._drivers:
             self._allocate()
-        for number, (entry, call) in enumerate(zip(self.table.entries, self._calls, strict=True)):
+        for number in self._unbound:
+            entry, call = self.table.entries[number], self._calls[number]
             if call.bind(entry.fixed_args or arguments(entry.operation)):
                 self._call_rows[number, :_START] = call.entry, call.arguments
+        self._unbound = self._late
         for owner, plane, slot in self.table.planes:
             self._addresses[:, slot : slot + 4] = array_slots(planes[owner, plane])
         for index, slot in self.table.wholes:
-            self._addresses[:, slot] = wholes[index].ctypes.data
-        for counters in (self._control, self._failures, self._clocks, *self._totals.values()):
-            counters.fill(0)
+            if slot not in self._wholes or self._wholes[slot]() is not wholes[index]:
+                self._wholes[slot] = weakref.ref(wholes[index])
+                self._addresses[:, slot] = wholes[index].ctypes.data
+        self._counters.fill(0)
         started = time.perf_counter()
-        pool.run(self._work, self._threads)
+        if self._alone or self._threads == 1:
+            self._work(0)
+        else:
+            pool.run(self._work, self._threads)
         self.seconds = time.perf_counter() - started
+        self._alone = self.seconds < _WORTH_SHARING
         for failed_call, status in self._failures.tolist():
             if status:
                 self._calls[failed_call].fail(status)
@@ -141,15 +185,18 @@ class Pass:
     def _work(self, thread: int) -> None:
         try:
             while not self._control[_STOPPED]:
+                started = time.perf_counter()
                 self._enter(None, self._drivers[thread].arguments)
+                if not self._control[_STOPPED] and time.perf_counter() - started < _STINT_SECONDS:
+                    _stint[0] = min(2 * _stint[0], 1 << 29)
         finally:
             self._control[_STOPPED] = 1
 
     def totals(self, measure: int) -> Slots:
-        return np.asarray(self._totals[measure][:, :-_APART].sum(axis=0))
+        return np.asarray(self._totals[measure].sum(axis=0))
 
     def timings(self) -> list[tuple[str, float]]:
         """The last run's wall time, shared among the nodes by the cycles that each call took."""
-        cycles = self._clocks.sum(axis=0)[:-_APART]
+        cycles = self._clocks.sum(axis=0)
         shares = (cycles * (self.seconds / max(cycles.sum(), 1))).tolist()
         return [(call.node, share) for call, share in zip(self._calls, shares, strict=True)]

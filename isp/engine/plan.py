@@ -24,6 +24,7 @@ StoredPlanes = Mapping[tuple[int, int], NDArray[np.uint8]]
 """The bytes of each source and output, by operation and plane."""
 
 _ROUNDS_A_LOOK = 20  # between two looks at whether a repeat has settled
+_KEPT_TABLES = 6  # a moving crop needs one for each phase of a Bayer pattern, and some for edges
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,15 @@ class Schedule:
 
 
 class Plan:
-    """Valid for every list of operations that compares equal to the one that it was made for."""
+    """Valid for every list of operations that is `alike` the one that it was made for."""
 
     def __init__(self, operations: list[Operation], sinks: Sequence[int], schedule: Schedule):
         self.operations, self.sinks, self.schedule = operations, sinks, schedule
         self.keys = _memory_keys(operations)
         self._carried = [index for index in self.keys if operations[index].kind != "measure"]
         self._orders: dict[tuple[int, ...], Order] = {}
-        self._passes: dict[tuple[int, ...], list[Pass]] = {}
+        self._passes: dict[tuple[int, ...], list[list[Pass]]] = {}
+        self.has_run = False
         self._buffers: dict[int, Planes] = {}
         self._order = self.steady_order()  # of the last frame
         self.used: dict[int, Any] = {}  # each measure's value among the last frame's arguments
@@ -62,11 +64,24 @@ class Plan:
 
     def passes(self, sinks: tuple[int, ...]) -> list[Pass]:
         """The passes that complete these operations."""
-        if sinks not in self._passes:
-            threads, checked = self.schedule.pool.threads, self.schedule.checked
-            grids = tiling.grids(self.operations, sinks, threads, self.schedule.tile)
-            self._passes[sinks] = [Pass(self.operations, grid, threads, checked) for grid in grids]
-        return self._passes[sinks]
+        kept = self._passes.setdefault(sinks, [])
+        for place, passes in enumerate(kept):
+            if all(each.follow(self.operations) for each in passes):
+                kept.insert(0, kept.pop(place))
+                return passes
+        threads, checked = self.schedule.pool.threads, self.schedule.checked
+        grids = tiling.grids(self.operations, sinks, threads, self.schedule.tile)
+        kept.insert(0, [Pass(self.operations, grid, threads, checked) for grid in grids])
+        del kept[_KEPT_TABLES:]
+        return kept[0]
+
+    def lay_out(self) -> None:
+        """Make now the tables that a stream's frames will ask for."""
+        steady = self.steady_order()
+        for kind, members, _ in steady.barriers:
+            if kind != "whole" and not rides(self.operations[members[0]]):
+                self.passes(members)
+        self.passes(steady.final)
 
     def report(self, memory: Memory) -> Iterator[tuple[str, Any]]:
         """Each measure's node and latest value."""
@@ -75,8 +90,10 @@ class Plan:
             if self.keys.get(index) in known:
                 yield self.operations[index].node, known[self.keys[index]]
 
-    def run(self, planes: StoredPlanes, memory: Memory) -> None:
+    def run(self, operations: list[Operation], planes: StoredPlanes, memory: Memory) -> None:
         """Process one frame."""
+        self.operations = operations
+        self.has_run = True
         known = tuple(index for index in self._carried if memory.knows(self.keys[index]))
         self._order = self._order_with(known)
         run = _Run(self, planes, self._whole_buffers(memory), memory.statistics)

@@ -16,6 +16,7 @@ from isp.engine.regions import Boxes, Footprint, extents
 from isp.engine.scratch import arrange, whole_buffer
 
 _FLOAT_BYTES = 4
+EXTENSION = TILE, REGION, REGION  # the geometry of `copying.extend`
 
 
 class Entry(NamedTuple):
@@ -23,7 +24,7 @@ class Entry(NamedTuple):
 
     operation: int
     kernel: Function
-    geometry: list[Kind]
+    geometry: tuple[Kind, ...]
     start: int
     stop: int
     fixed_args: tuple[Any, ...] | None  # for the engine's own calls
@@ -41,6 +42,22 @@ class Table:
     planes: list[tuple[int, int, int]] = field(default_factory=list)
     wholes: list[tuple[int, int]] = field(default_factory=list)
     totals: list[tuple[int, int]] = field(default_factory=list)
+    regions: list[tuple[int, int]] = field(default_factory=list)
+
+
+def geometry_of(operation: Operation) -> tuple[Kind, ...]:
+    """What the engine gives the operation's kernel, ahead of its arguments."""
+    return (
+        {"plane": STORED_PLANE, "measure": TOTALS}.get(operation.kind, TILE),
+        *(TILE if read.plane is None else STORED_PLANE for read in operation.reads),
+        *[REGION] * parameters_of(operation.kernel).regions,
+        *([WORKSPACE] if operation.workspace else []),
+    )
+
+
+def extension_args(operation: Operation) -> tuple[Any, ...]:
+    format = operation.format
+    return (format.height, format.width), format.period, operation.mirror
 
 
 def tabulate(operations: Sequence[Operation], footprints: Mapping[int, Footprint]) -> Table:
@@ -68,32 +85,29 @@ class _Builder:
         operation, start = self._operations[index], len(self._columns)
         self._columns.append(footprint.active)
         if operation.kind == "plane":
-            geometry = [self._stored_plane(index, operation.plane)]
+            self._stored_plane(index, operation.plane)
         elif operation.kind == "measure":
             self.table.totals.append((index, len(self._columns)))
             self._columns += [0, operation.totals]
-            geometry = [TOTALS]
         else:
-            geometry = [self._window(index, footprint.computed, 0, operation.format.channels)]
+            self._window(index, footprint.computed, 0, operation.format.channels)
         places = [footprint.computed]
         for read, boxes in zip(operation.reads, footprint.reads, strict=True):
             if read.plane is None:
-                geometry.append(
-                    self._window(read.producer, boxes, read.first_channel, read.channels)
-                )
+                self._window(read.producer, boxes, read.first_channel, read.channels)
             else:
-                geometry.append(self._stored_plane(read.producer, read.plane))
+                self._stored_plane(read.producer, read.plane)
             places.append(boxes - np.array(read.offset)[:, None])
         regions = parameters_of(operation.kernel).regions
         if regions > len(places):
             raise PipelineError(f"{operation.node}: its kernel takes more regions than pictures")
-        geometry += [self._region(boxes) for boxes in places[:regions]]
+        for boxes in places[:regions]:
+            self._region(index, boxes)
         if operation.workspace:
             self.table.scratch_slots.append(len(self._columns))
             self._columns += [self._workspace_start * _FLOAT_BYTES, operation.workspace]
-            geometry.append(WORKSPACE)
-        entry = Entry(index, operation.kernel, geometry, start, len(self._columns), None)
-        self.table.entries.append(entry)
+        geometry, stop = geometry_of(operation), len(self._columns)
+        self.table.entries.append(Entry(index, operation.kernel, geometry, start, stop, None))
 
     def _add_extension(self, index: int, footprint: Footprint) -> None:
         format, start = self._operations[index].format, len(self._columns)
@@ -102,16 +116,14 @@ class _Builder:
         if not outside.any():
             return
         self._columns.append(footprint.active & outside.any(axis=1))
-        geometry = [
-            self._window(index, footprint.held, 0, format.channels),
-            self._region(footprint.held),
-            self._region(footprint.needed),
-        ]
-        args = size, format.period, self._operations[index].mirror
-        entry = Entry(index, copying.extend, geometry, start, len(self._columns), args)
+        self._window(index, footprint.held, 0, format.channels)
+        self._region(index, footprint.held)
+        self._region(index, footprint.needed)
+        args = extension_args(self._operations[index])
+        entry = Entry(index, copying.extend, EXTENSION, start, len(self._columns), args)
         self.table.entries.append(entry)
 
-    def _window(self, index: int, boxes: Boxes, first_channel: int, channels: int) -> Kind:
+    def _window(self, index: int, boxes: Boxes, first_channel: int, channels: int) -> None:
         if index in self._buffers:
             buffer = self._buffers[index]
             self.table.scratch_slots.append(len(self._columns))
@@ -124,13 +136,11 @@ class _Builder:
         offset = buffer.start + first_channel * buffer.plane + top * buffer.pitch + left
         self._columns += [offset * _FLOAT_BYTES, channels, *extents(boxes).T]
         self._columns += [buffer.plane * _FLOAT_BYTES, buffer.pitch * _FLOAT_BYTES]
-        return TILE
 
-    def _stored_plane(self, owner: int, plane: int) -> Kind:
+    def _stored_plane(self, owner: int, plane: int) -> None:
         self.table.planes.append((owner, plane, len(self._columns)))
         self._columns += [0] * 4
-        return STORED_PLANE
 
-    def _region(self, boxes: Boxes) -> Kind:
+    def _region(self, index: int, boxes: Boxes) -> None:
+        self.table.regions.append((index, len(self._columns)))
         self._columns += [*boxes[..., 0].T, *extents(boxes).T]
-        return REGION

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +20,7 @@ from isp.engine.scratch import hosts, last_readers
 Shape = tuple[int, int]
 
 # A rough cost model, in units of one value computed.
-_CACHE_VALUES = 140_000  # what stays in a core's own cache, beside the frames passing through
+_VALUES_A_MIB = 140_000  # what stays in a core's own cache, beside the frames passing through
 _MOST_VALUES = 2_000_000
 _ROW_COST = 40  # starting a row of a tile
 _STORED_ROW_COST = 500  # starting a row of a frame, before the prefetcher has caught up
@@ -26,6 +29,15 @@ _ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 _COLUMNS = (128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _COLUMN_STEP = 32
 _SAMPLE_BAND = 4
+
+
+@cache
+def _own_cache_mib() -> float:
+    """The second level's size, where Linux tells it. A larger one is as a rule shared."""
+    with suppress(OSError, ValueError):
+        size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text("ascii")
+        return min(max(int(size.rstrip("K\n")) / 1024, 0.25), 1.0)
+    return 1.0
 
 
 def _size(operation: Operation) -> Shape:
@@ -138,7 +150,7 @@ def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[n
                 del live[operation.reads[0].producer]
             live[index] = channels * extents(footprint.held).prod(axis=1)
         peak = np.maximum(peak, sum(live.values()))
-    overflow = np.log2(np.maximum(peak / _CACHE_VALUES, 1))
+    overflow = np.log2(np.maximum(peak / (_VALUES_A_MIB * _own_cache_mib()), 1))
     # Narrower vectors ask less of the memory.
     slowdown = (0.06 * overflow + 0.02 * overflow**2) * widest_lanes() / WIDE
     # Past this a tile gains next to nothing, and each thread holds one.

@@ -54,11 +54,16 @@ class Format:
 
     def replace(self, **changes: Any) -> "Format":
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
+        if not changes.keys() <= vars(self).keys():
+            return dataclasses.replace(self, **changes)  # for its error
+        result = object.__new__(Format)  # `dataclasses.replace` would show in a stream's time
+        vars(result).update(vars(self), **changes)
+        return result
 
     def data(self, channels: int = 1, *, scale: tuple[int, int] = (1, 1)) -> "Format":
         """Plain planes for use inside a stage, with `scale` times fewer rows and columns."""
-        return Format(-(-self.width // scale[1]), -(-self.height // scale[0]), channels, "data")
+        width, height = -(-self.width // scale[1]), -(-self.height // scale[0])
+        return _DATA.replace(width=width, height=height, channels=channels)
 
     @property
     def period(self) -> tuple[int, int]:
@@ -93,6 +98,9 @@ class Format:
         elif self.model == "rgb" and self.primaries != self.transfer:
             words.append(self.primaries)
         return " ".join([*words, self.transfer])
+
+
+_DATA = Format(1, 1, 1, "data")
 
 
 def color_count(format: Format) -> int:

@@ -1,8 +1,6 @@
 """Call a node's stage for its steps, and again only when what it was given has changed."""
 
-import copy
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -113,15 +111,21 @@ class Builder:
         return built
 
 
-@contextmanager
-def blamed_on(node: Node) -> Iterator[None]:
+class blamed_on:
     """Give whatever a stage's code raises the node's name, file and line."""
-    try:
-        yield
-    except IspError as error:
-        raise type(error)(f"{node.where}{node.id}: {error}") from error
-    except Exception as error:
-        raise PipelineError(f"{node.where}{node.id}: {type(error).__name__}: {error}") from error
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Exception):
+            place = f"{self._node.where}{self._node.id}"
+            if isinstance(error, IspError):
+                raise type(error)(f"{place}: {error}") from error
+            raise PipelineError(f"{place}: {type(error).__name__}: {error}") from error
 
 
 def _build(
@@ -130,7 +134,7 @@ def _build(
     values: Mapping[str, Any],
     metadata: Sequence[Consulting],
 ) -> Built:
-    given = tuple(map(copy.copy, inputs))  # steps tell a stage's inputs apart by identity
+    given = tuple(map(Format.replace, inputs))  # steps tell a stage's inputs apart by identity
     keywords = {**values, **dict(zip(node.stage.metadata, metadata, strict=False))}
     if node.stage.all_metadata:
         keywords[node.stage.all_metadata] = tuple(metadata)

@@ -77,14 +77,14 @@ def _passes(program: Program) -> list[dict[str, Any]]:
 def _before(program: Program, barriers: Sequence[Barrier]) -> Iterator[dict[str, Any]]:
     for barrier in barriers:
         yield from _before(program, barrier.body)
-        if barrier.kind != "whole" and not rides(program.plan.operations[barrier.members[0]]):
+        if barrier.kind != "whole" and not rides(program.operations[barrier.members[0]]):
             for each in program.plan.passes(barrier.members):
-                node = program.plan.operations[each.sinks[0]].node
+                node = program.operations[each.sinks[0]].node
                 yield _pass(program, each, f"{_PURPOSES[barrier.kind]} for {node}")
 
 
 def _pass(program: Program, tiles: Pass, purpose: str) -> dict[str, Any]:
-    operations = program.plan.operations
+    operations = program.operations
     return {
         "purpose": purpose,
         "nodes": list(dict.fromkeys(operations[index].node for index in tiles.footprints)),
@@ -96,7 +96,7 @@ def _pass(program: Program, tiles: Pass, purpose: str) -> dict[str, Any]:
 
 def _halos(program: Program) -> dict[str, list[int]]:
     """For each node with work to do, the rows and columns that it reads around a pixel."""
-    operations = program.plan.operations
+    operations = program.operations
     reach: dict[int, tuple[float, float]] = {}
     halos: dict[str, list[int]] = {}
     for index, operation in enumerate(operations):
@@ -114,7 +114,7 @@ def _halos(program: Program) -> dict[str, list[int]]:
                 rows = max(rows, before[0] + (read.halo[0] + mapped[2] // 2) / format.height)
                 columns = max(columns, before[1] + (read.halo[1] + mapped[3] // 2) / format.width)
         reach[index] = rows, columns
-        given = next(each.inputs[0] for each in program.built if each.node.id == operation.node)
+        given = program.flat.built[operation.node].inputs[0]
         halo = round(rows * given.height), round(columns * given.width)
         halos[operation.node] = list(map(max, halo, halos.get(operation.node, halo)))
     return halos

@@ -1,7 +1,9 @@
 """Take frames through a description: gather its statistics, fold a burst, and make the pictures."""
 
 import itertools
+import threading
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from operator import length_hint
 from typing import Any
 
@@ -33,14 +35,16 @@ class NoFoldError(PipelineError):
 
 
 class Runner:
-    """Not for two threads at once, except for `walk`."""
+    """Not for two threads at once, except for `walk`, `foresee` and `compile`."""
 
     def __init__(self, schedule: Schedule) -> None:
         self.programs = Programs(schedule)
+        self._threads = schedule.pool.threads
         self._builder = Builder()
         self._formats: list[Format] = []
         self._ran: list[Plan] = []
-        self.last_given: Given | None = None
+        self._latest: tuple[Given, Sequence[str], int] | None = None  # with pictures and thread
+        self._foreseen: tuple[Description, Walk, list[Program]] | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -88,6 +92,40 @@ class Runner:
     ) -> Walk:
         return Walk(self._builder, description, given, pictures, others)
 
+    @property
+    def runs_elsewhere(self) -> bool:
+        """Whether the last frame came from another thread, so that more may come meanwhile."""
+        return self._latest is not None and self._latest[2] != threading.get_ident()
+
+    def foresee(self, description: Description) -> None:
+        """Check, plan and compile what a frame like the last will need under this description."""
+        if self._latest is None or tuple(self._latest[0].sources) != description.sources:
+            return
+        given, pictures, _ = self._latest
+        pictures = description.outputs[: len(pictures)]
+        if description.has_feeds or pictures != description.outputs:
+            self.walk(description, replace(given, fed={}), description.outputs)
+        walk, programs = self._drafts(description, given, pictures)
+        apart = self.runs_elsewhere
+        for program in programs:
+            if apart and self.programs.is_new(program.plan):
+                program.plan.lay_out()
+        self._foreseen = description, walk, programs
+
+    def _drafts(
+        self, description: Description, given: Given, pictures: Sequence[str]
+    ) -> tuple[Walk, list[Program]]:
+        """The pictures' walk; and the programs of their statistics, and then their own."""
+        programs, riding = [], []
+        given = replace(given, fed=dict(given.fed)) if description.has_feeds else given
+        for meter in feeding_statistics(description, pictures):
+            walk = self.walk(description, given, (), [meter])
+            programs.append(self.programs.draft(walk, [meter]))
+            if getattr(walk.built[meter].step, "delay", False):
+                riding.append(meter)
+        walk = self._picture_walk(description, given, pictures, riding)
+        return walk, [*programs, self.programs.draft(walk, riding)]
+
     def run(
         self,
         description: Description,
@@ -105,6 +143,8 @@ class Runner:
             for frame in frames.values():
                 if frame.metadata.name is None:  # a source checks its own frames
                     warn_if_above_white(frame)
+        if self._foreseen is not None and self._foreseen[0] is description:
+            self._take_foreseen()
         self._memory.start_frame(again)
         self._ran = []
         bursts: Mapping[str, Burst] = {}
@@ -121,11 +161,11 @@ class Runner:
         stored = {}
         for id, storing in walk.outputs.items():
             stored[id] = Frame._allocate(walk.format_of(storing), _NOTHING, out.get(id))
-            for number, run in enumerate(program.values[storing]):
+            for number, run in enumerate(program.flat.values[storing]):
                 planes[run.producer, number] = _bytes(stored[id].planes[number])
         self._execute(program, planes, riding)
         self._memory.finish_frame()
-        self.last_given = given
+        self._latest = given, pictures, threading.get_ident()
         return {
             id: Frame(each.format, each.planes, walk.metadata_of(id, given, program.used))
             for id, each in stored.items()
@@ -159,9 +199,8 @@ class Runner:
     ) -> Mapping[str, Burst]:
         """Take each frame as far as the nodes that fold. Returns what those have seen."""
         meters = feeding_statistics(description, pictures)
-        operations, _ = flatten(
-            self.walk(description, self.given(first, joins_burst=True), pictures, meters)
-        )
+        walk = self.walk(description, self.given(first, joins_burst=True), pictures, meters)
+        operations = flatten(walk).graph.operations
         nodes = list(dict.fromkeys(each.node for each in operations if each.kind == "fold"))
         bursts: Mapping[str, Burst] = {}
         if not nodes:
@@ -191,19 +230,30 @@ class Runner:
         self, description: Description, given: Given, pictures: Sequence[str], riding: list[str]
     ) -> tuple[Walk, Program]:
         """In a steady stream, the last frame's."""
-        if self._last is not None and not description.has_feeds:
-            walk = self._last[0]
-            if list(walk.outputs) == list(pictures) and walk.suits(description, given):
-                return self._last
-        walk = self.walk(description, given, pictures, riding)
-        self._last = walk, self.programs.of(walk, riding)
+        walk = self._picture_walk(description, given, pictures, riding)
+        if self._last is None or self._last[0] is not walk:
+            self._last = walk, self.programs.of(walk, riding)
         return self._last
 
+    def _picture_walk(
+        self, description: Description, given: Given, pictures: Sequence[str], riding: list[str]
+    ) -> Walk:
+        last, walk = self._last, None
+        if last and list(last[0].outputs) == list(pictures):
+            walk = last[0].revised(description, given)
+        return walk or self.walk(description, given, pictures, riding)
+
+    def _take_foreseen(self) -> None:
+        foreseen, self._foreseen = self._foreseen, None
+        if foreseen and list(foreseen[2][-1].flat.sources.values()) == self._formats:
+            _, walk, programs = foreseen
+            self._last = walk, [self.programs.keep(each) for each in programs][-1]
+
     def _execute(self, program: Program, planes: StoredPlanes, meters: Sequence[str]) -> None:
-        program.plan.run(planes, self._memory)
+        program.plan.run(program.operations, planes, self._memory)
         self._ran = [*self._ran, program.plan]
         for meter in meters:
-            measure = program.values[meter][0].producer
+            measure = program.flat.values[meter][0].producer
             self._fed[meter] = self._memory.statistics[program.plan.keys[measure]]
 
 

@@ -40,7 +40,7 @@ class Walk:
         # A node's metadata is that of the source behind its first input, with changes.
         self._origins = {id: id for id in given.sources}
         self._changes: dict[str, Mapping[str, Any]] = {id: {} for id in given.sources}
-        self._consulted: list[tuple[str, Mapping[str, Any]]] = []  # sources, and their fields
+        self._consulted: dict[str, list[tuple[str, Any]]] = {}  # by node: sources and their fields
         for id in others:
             if id not in given.sources:
                 self._visit(id)
@@ -49,16 +49,47 @@ class Walk:
     def format_of(self, id: str) -> Format:
         return self.built[id].format if id in self.built else self.given.sources[id][0]
 
-    def suits(self, description: Description, given: Given) -> bool:
-        """Whether other frames of the same formats would take this very way."""
-        if description is not self._description or self.bursts:
-            return False
+    def revised(self, description: Description, given: Given) -> "Walk | None":
+        """The walk for other settings, or for other frames of the same formats, at less cost.
+
+        It is this one if nothing that was read has changed, and None if the way may be another.
+        """
         now, before = given.sources, self.given.sources
-        return not any(
-            differs(getattr(now[source][1], name), getattr(before[source][1], name))
-            for source, names in self._consulted
+        has_feeds = self._description.has_feeds or description.has_feeds
+        if self.bursts or has_feeds or list(now) != list(before):
+            return None
+        renewed = any(now[id][1] is not before[id][1] for id in now)
+        stale = {
+            name
+            for consulted in (self._consulted.values() if renewed else ())
+            for source, names in consulted
             for name in names
-        )
+            if differs(getattr(now[source][1], name), getattr(before[source][1], name))
+        }
+        if description is self._description and not stale:
+            return self
+        walk = object.__new__(Walk)
+        vars(walk).update(vars(self), _description=description, given=given)
+        walk.built, walk._changes = dict(self.built), dict(self._changes)
+        walk._consulted = dict(self._consulted)
+        return walk if walk._build_stale(stale) else None
+
+    def _build_stale(self, fields: set[str]) -> bool:
+        """Build the nodes that are new, or have read these fields. False if a format changes."""
+        nodes, any_built = self._description.by_id, False
+        for id, built in self.built.items():
+            node = built.node if built.node.added else nodes.get(id)
+            if node is not built.node or not all(map(fields.isdisjoint, built.consulted)):
+                was = built.node
+                if node is None or node.stage is not was.stage or node.inputs != was.inputs:
+                    return False
+                if (again := self._build(node, self.inputs[id])).format != built.format:
+                    return False
+                fields.update(built.changes, again.changes)
+                any_built = True
+            elif any_built:
+                self._amend(id, self.inputs[id][0])
+        return True
 
     def metadata_of(self, output: str, given: Given, used: Callable[[Measure], Any]) -> Metadata:
         """What a picture says of itself: its levels are its format's own."""
@@ -75,21 +106,30 @@ class Walk:
     def _visit(self, id: str, node: Node | None = None) -> Built:
         if id not in self.built:
             node = node or self._description.by_id[id]
-            stage, values = node.stage, self._values(node)
-            inputs = tuple(self._readable(node, each) for each in node.inputs)
-            if (enlarged := self.format_of(inputs[0]).enlarged) != 1:
-                values = stage.with_lengths_scaled(values, enlarged)
-            if stage.burst:
-                values = {**values, stage.burst: self._burst(id, inputs[0])}
-            asked = inputs if stage.all_metadata else inputs[: len(stage.metadata)]
-            formats, metadata = tuple(map(self.format_of, inputs)), list(map(self._metadata, asked))
-            self.built[id] = built = self._builder.node(node, formats, values, metadata)
-            self.inputs[id] = inputs
-            for each, names in zip(asked, built.consulted, strict=True):
-                self._consulted.append((self._origins[each], names))
-            self._origins[id], changes = self._origins[inputs[0]], self._changes[inputs[0]]
-            self._changes[id] = amended(changes, built.changes) if built.changes else changes
+            self.inputs[id] = inputs = tuple(self._readable(node, each) for each in node.inputs)
+            self._origins[id] = self._origins[inputs[0]]
+            self._build(node, inputs)
         return self.built[id]
+
+    def _build(self, node: Node, inputs: tuple[str, ...]) -> Built:
+        stage, values = node.stage, self._values(node)
+        formats = tuple(map(self.format_of, inputs))
+        if (enlarged := formats[0].enlarged) != 1:
+            values = stage.with_lengths_scaled(values, enlarged)
+        if stage.burst:
+            values = {**values, stage.burst: self._burst(node.id, inputs[0])}
+        asked = inputs if stage.all_metadata else inputs[: len(stage.metadata)]
+        metadata = list(map(self._metadata, asked))
+        self.built[node.id] = built = self._builder.node(node, formats, values, metadata)
+        if asked:
+            origins = map(self._origins.__getitem__, asked)
+            self._consulted[node.id] = list(zip(origins, built.consulted, strict=True))
+        self._amend(node.id, inputs[0])
+        return built
+
+    def _amend(self, id: str, first_input: str) -> None:
+        earlier, own = self._changes[first_input], self.built[id].changes
+        self._changes[id] = amended(earlier, own) if own else earlier
 
     def _metadata(self, id: str) -> Consulting:
         return Consulting(self.given.sources[self._origins[id]][1], self._changes[id])

@@ -16,7 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.region import Region
-from isp.compiler.kernels import Planes, cache_for_each_width, in_place, wide_kernel
+from isp.compiler.kernels import (
+    Planes,
+    cache_for_each_width,
+    in_place,
+    wide_kernel,
+)
 from isp.compiler.vector import (
     LANES,
     Lanes,
@@ -33,7 +38,7 @@ from isp.contract.steps import Derived, Measure, Operand, Tiled, format_of
 from isp.formats.cfa import Pattern
 from isp.formats.format import color_count
 from isp.stages._shared.math import clamp
-from isp.stages._shared.sites import by_site, repeat_of, site_table
+from isp.stages._shared.sites import repeat_of, site_table
 from isp.stages.white_balance._gains import Gains
 from isp.stages.white_balance._rims import Rims, has_rim, measure_rims, rim_at
 
@@ -170,31 +175,31 @@ def _from_gains(gains: Gains | Measure, function: Callable[[Gains], Any]) -> Any
     return function(gains)
 
 
+@cache_for_each_width
+def _colors_by_site(
+    pattern: Pattern | None, channels: int
+) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
+    """Kept, since a camera may bring new gains with each frame."""
+    sites = site_table(pattern.channels()[None] if pattern else np.arange(channels)[:, None, None])
+    return sites, sites.astype(np.intp)
+
+
 def balanced(
     source: Operand, gains: Gains | Measure, white: float | Derived, highlights: Highlights
 ) -> Tiled:
     """A mosaic or planes, each colour times its gain."""
     format = format_of(source)
-    sites = by_site(format, range(color_count(format)))
-    colors = sites.astype(np.intp)
+    sites, colors = _colors_by_site(format.cfa, format.channels)
     rebuilds = highlights == "rebuild" and color_count(format) == 3
     masks = _neighbor_masks(format.cfa) if rebuilds and format.cfa else None
     if masks is not None:
         colors = (colors + np.arange(3)[:, None, None]) % 3
     table = _from_gains(gains, lambda each: np.array(each, np.float32)[colors])
+    if not (rebuilds and (masks is not None or format.channels == 3)):
+        weakest = np.inf if highlights == "keep" else _from_gains(gains, min)
+        return Tiled(format, _balance, inputs=(source,), args=(table, weakest, white))
     rims = measure_rims(source, _from_gains(gains, lambda each: tuple(map(float, each))), white)
-    if masks is not None:
-        arguments, reach = (
-            (sites, masks, table, rims, white),
-            masks.shape[2] // 2,
-        )
-        return Tiled(format, _rebuild_mosaic, inputs=(source,), args=arguments, halo=reach)
-    if rebuilds and format.channels == 3:
-        return Tiled(
-            format,
-            _rebuild_planes,
-            inputs=(source,),
-            args=(table, rims, white),
-        )
-    weakest = np.inf if highlights == "keep" else _from_gains(gains, min)
-    return Tiled(format, _balance, inputs=(source,), args=(table, weakest, white))
+    if masks is None:
+        return Tiled(format, _rebuild_planes, inputs=(source,), args=(table, rims, white))
+    arguments, reach = (sites, masks, table, rims, white), masks.shape[2] // 2
+    return Tiled(format, _rebuild_mosaic, inputs=(source,), args=arguments, halo=reach)
