@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from isp.base.errors import PipelineError
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel, wide_kernel
-from isp.compiler.vector import LANES, Lanes, any_lane, load, maximum, minimum, select, splat, store
+from isp.compiler.vector import LANES, Lanes, any_lane, load, maximum, minimum, select, splat, store, to_bits
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.format import Format
 
@@ -23,6 +23,8 @@ _DEAD_SHARE = 0.1  # a dead one has less than this much of their level
 _CLIPPED = 0.9
 _SPILL = 0.05  # a lens spreads at least this share of a point onto the pixels beside it
 _SURE_SPILL = 0.1  # enough to clear a sample by a rough estimate
+_RUN = 62  # vectors, with a bit each in an integer
+_SHORT_OF = 0.99  # of a limit, so that rounding clears no sample
 
 
 class Sensor(NamedTuple):
@@ -67,11 +69,10 @@ def _ranks(picture: _Picture, y: int, x: int, skipped: int) -> tuple[float, floa
         row, column = y + offsets[site_y, site_x, index, 0], x + offsets[site_y, site_x, index, 1]
         inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
         if inside & (skipped >> index & 1 == 0):
-            value, rank = source[channel, row - window.top, column - window.left], count
-            while rank > 0 and ranked[rank - 1] > value:
-                ranked[rank] = ranked[rank - 1]
-                rank -= 1
-            ranked[rank] = value
+            value = source[channel, row - window.top, column - window.left]
+            for rank in range(count):  # an insertion without a branch to be guessed wrong
+                ranked[rank], value = min(ranked[rank], value), max(ranked[rank], value)
+            ranked[count] = value
             count += 1
     last = max(count - 1, 0)
     second = 1 if last > 1 else 0
@@ -133,6 +134,33 @@ def _rough_spill(source: Planes, y: int, x: int, rows: int, columns: int) -> Lan
     return spill
 
 
+def _may_be_bad(source: Planes, y: int, x: int, rows: int, columns: int, bar: float) -> bool:
+    """Four neighbours' range lies within that of eight, so this misses none that those suspect."""
+    value = load(source, 0, y, x)
+    low, high = _middle_two(source, y, x, rows, columns)
+    hot = value - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
+    return any_lane((hot > bar) | (low > maximum(value * (_SHORT_OF / _DEAD_SHARE), bar)))
+
+
+def _suspicion(source: Planes, y: int, x: int, rows: int, columns: int, bar: float) -> Lanes:
+    """Above `bar` where a sample has to be judged."""
+    value = load(source, 0, y, x)
+    low, high = _inner_range(source, y, x, rows, columns)
+    spread = (high - low) * _SPREADS
+    hot = value - high * (1 + _HOT_SHARE) - spread
+    suspicion = select(value < low * _DEAD_SHARE, low - spread * 0.5, hot)
+    if not any_lane(suspicion > bar):
+        return suspicion
+    # Most suspects are fine detail, which shows in the samples that touch them too.
+    share = _rough_spill(source, y, x, rows, columns) / (value - (low + high) * 0.5)
+    return select(share > 4 * _SURE_SPILL, -1.0, suspicion)
+
+
+def _lowest_bit(bits: int) -> int:
+    """Its number, which is the exponent of a float that holds it alone."""
+    return (to_bits(splat(float(bits & -bits)))[0] >> 23) - 127
+
+
 @wide_kernel
 def _mend_outliers(
     out: Planes,
@@ -148,25 +176,26 @@ def _mend_outliers(
     rows, columns = sensor.offsets.shape[0], sensor.offsets.shape[1]
     top, left = place.top - window.top, place.left - window.left
     for y in range(out.shape[1]):
+        row = place.top + y
         # Near a corner the halo repeats a sample twice, and it would clear itself.
-        near_border = (place.top + y < rows) | (place.top + y >= sensor.height - rows)
+        near_border = (row < rows) | (row >= sensor.height - rows)
         bar = -np.inf if near_border else threshold
-        for x in range(0, out.shape[2], LANES):
-            value = load(source, 0, top + y, left + x)
-            store(out, 0, y, x, value)
-            low, high = _inner_range(source, top + y, left + x, rows, columns)
-            spread = (high - low) * _SPREADS
-            hot = value - high * (1 + _HOT_SHARE) - spread
-            suspicion = select(value < low * _DEAD_SHARE, low - spread * 0.5, hot)
-            if not any_lane(suspicion > bar):
-                continue
-            # Most suspects are fine detail, which shows in the samples that touch them too.
-            spill = _rough_spill(source, top + y, left + x, rows, columns)
-            share = spill / (value - (low + high) * 0.5)
-            suspicion = select(share > 4 * _SURE_SPILL, -1.0, suspicion)
-            if any_lane(suspicion > bar):
+        for start in range(0, out.shape[2], _RUN * LANES):
+            # Suspects are noted and not branched on, since no processor can guess which they are.
+            suspects, bit = 0, 1
+            for x in range(start, min(start + _RUN * LANES, out.shape[2]), LANES):
+                if _may_be_bad(source, top + y, left + x, rows, columns, bar * _SHORT_OF):
+                    suspects |= bit
+                bit += bit
+                store(out, 0, y, x, load(source, 0, top + y, left + x))
+            while suspects:
+                x = start + _lowest_bit(suspects) * LANES
+                suspects &= suspects - 1
+                suspicion = _suspicion(source, top + y, left + x, rows, columns, bar)
+                if not any_lane(suspicion > bar):
+                    continue
                 for lane in range(min(LANES, out.shape[2] - x)):
-                    row, column = place.top + y, place.left + x + lane
+                    column = place.left + x + lane
                     if (suspicion[lane] > bar) & (row < sensor.height) & (column < sensor.width):
                         out[0, y, x + lane] = _judged(picture, row, column, threshold)
 
