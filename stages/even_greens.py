@@ -84,16 +84,21 @@ def _even(
     first: int,
     terms: tuple[float, ...],
 ) -> None:
+    is_wanted = terms != _NONE
     for y in range(out.shape[1]):
         down = splat((place.top + y) * 2 / size[0] - 1)
         half = 0.5 if y & 1 else -0.5
         greens = alternate(0.0, half) if first ^ (y & 1) else alternate(half, 0.0)
         level, slope = (down * terms[3] + terms[1]) * down + terms[0], down * terms[4] + terms[2]
+        columns = lane_numbers() + splat(place.left)
         for x in range(0, out.shape[2], LANES):
-            across = (lane_numbers() + splat(place.left + x)) * (2 / size[1]) - 1.0
-            excess = clamp((across * terms[5] + slope) * across + level, -_MOST, _MOST)
             value = load(source, 0, y, x)
-            store(out, 0, y, x, select(value < 1.0, value + value * excess * greens, value))
+            if is_wanted:
+                across = columns * (2 / size[1]) - 1.0
+                excess = clamp((across * terms[5] + slope) * across + level, -_MOST, _MOST)
+                value = select(value < 1.0, value + value * excess * greens, value)
+                columns += LANES
+            store(out, 0, y, x, value)
 
 
 @stage(role="detail")

@@ -10,7 +10,18 @@ from numpy.typing import NDArray
 from isp.base.errors import PipelineError
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel, wide_kernel
-from isp.compiler.vector import LANES, Lanes, any_lane, load, maximum, minimum, select, splat, store, to_bits
+from isp.compiler.vector import (
+    LANES,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    minimum,
+    select,
+    splat,
+    store,
+    to_bits,
+)
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.format import Format
 

@@ -7,6 +7,8 @@ taken once, at red and blue sites only, and serves both to mend green and to pre
 
 from typing import NamedTuple
 
+import numpy as np
+
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, splat, store
 from isp.contract.steps import Input, Operand, channels
@@ -88,18 +90,29 @@ def _difference(
     return near * 0.5 - own - (far - own * 2) * fit.curvature
 
 
+def _side_taps(fit: Constants) -> tuple[float, ...]:
+    """A one-sided mean of three `_difference`s, as taps from two pixels back to four ahead.
+
+    It is green less the site's colour, so at the green site in the middle the sign is reversed.
+    """
+    difference = -fit.curvature, 0.5, 2 * fit.curvature - 1, 0.5, -fit.curvature
+    mean = 1 - fit.near_tap - fit.far_tap, -fit.near_tap, fit.far_tap
+    return tuple(np.convolve(difference, mean).tolist())
+
+
 def _side(
-    halves: Planes, y: int, x: int, column: int, down: int, right: int, fit: Constants
+    halves: Planes, y: int, x: int, column: int, down: int, right: int, taps: tuple[float, ...]
 ) -> Lanes:
-    """A one-sided mean of green less the site's colour. At a green site the sign is reversed."""
-    own = _difference(halves, y, x, column, abs(down), abs(right), fit)
-    near = _difference(halves, y + down, x, column + right, down, right, fit)
-    far = _difference(halves, y + 2 * down, x, column + 2 * right, down, right, fit)
-    return own - (own + near) * fit.near_tap + (far - own) * fit.far_tap
+    mean = at(halves, y, x, column) * taps[2]
+    for step in (-2, -1, 1, 2, 3, 4):
+        mean += at(halves, y + step * down, x, column + step * right) * taps[step + 2]
+    return mean
 
 
 @wide_kernel
-def _first_green(out: Planes, halves: Planes, weights: Planes, fit: Constants) -> None:
+def _first_green(
+    out: Planes, halves: Planes, weights: Planes, fit: Constants, taps: tuple[float, ...]
+) -> None:
     """At red and blue sites. Each side has the weight of the next like site on that side.
 
     Where row and column agree by themselves, the colour does change, as in a lens's fringe, and
@@ -111,10 +124,10 @@ def _first_green(out: Planes, halves: Planes, weights: Planes, fit: Constants) -
             to_west, to_east = load(weights, 0, y + 2, x), load(weights, 0, y + 2, x + 2)
             to_north, to_south = load(weights, 1, y, x + 1), load(weights, 1, y + 4, x + 1)
             blended = (
-                _side(halves, row, x, column, 0, -1, fit) * to_west
-                + _side(halves, row, x, column, 0, 1, fit) * to_east
-                + _side(halves, row, x, column, -1, 0, fit) * to_north
-                + _side(halves, row, x, column, 1, 0, fit) * to_south
+                _side(halves, row, x, column, 0, -1, taps) * to_west
+                + _side(halves, row, x, column, 0, 1, taps) * to_east
+                + _side(halves, row, x, column, -1, 0, taps) * to_north
+                + _side(halves, row, x, column, 1, 0, taps) * to_south
             )
             difference = blended / (to_west + to_east + to_north + to_south)
             in_row = _difference(halves, row, x, column, 0, 1, fit)
@@ -203,9 +216,8 @@ def slope(mosaic: Operand, *, fit: Constants = Constants()) -> Operand:  # noqa:
     roughness = half_step(_roughnesses, 4, Input(halves, halo=(3, 2)), args=(fit,))
     directions = (Input(channels(roughness, first, 2), halo=1) for first in (0, 2))
     weights = half_step(_weights, 2, *directions, args=(fit.flat,))
-    green = half_step(
-        _first_green, 1, Input(halves, halo=(4, 2)), Input(weights, halo=(2, 1)), args=(fit,)
-    )
+    reads = Input(halves, halo=(4, 2)), Input(weights, halo=(2, 1))
+    green = half_step(_first_green, 1, *reads, args=(fit, _side_taps(fit)))
     laplacians = half_step(
         _laplacians, 3, Input(halves, halo=(2, 1)), Input(green, halo=(2, 1)), Input(weights)
     )

@@ -35,7 +35,7 @@ _LEAST_ENERGY = 1e-6
 _LEAST_LIKENESS = 0.5
 _SHORTFALL = 1.1  # the training pictures' shifts would otherwise be found this much too small
 _FEWEST_CELLS = 6
-_USUAL = np.array([2.0, 0.7, 0.15, 0.15])  # sizes of the terms, which hold where edges are few
+_PRIOR = np.diag(np.array([2.0, 0.7, 0.15, 0.15]) ** -2)  # usual sizes, for where edges are few
 _HARMLESS = 0.1  # pixels: moving by less does more harm than good
 
 
@@ -131,19 +131,19 @@ def _fit(cells: Array, axis: Axis) -> Terms:
     if len(cells) < _FEWEST_CELLS:
         return NO_SHIFT
     means = cells / cells[:, :1]
-    matrices, sides = means[:, [[3, 4], [4, 5]]], means[:, 6:]
-    units: list[Terms] = [(a, b, c, d) for a, b, c, d in np.eye(4)]
-    basis = np.array([shift_at(unit, axis, means[:, 1], means[:, 2]) for unit in units]).T
-    effects = matrices @ basis
+    matrices, sides = means[:, [[3, 4], [4, 5]]], means[:, 6:].ravel()
+    units: Any = np.eye(4)[..., None]  # each term by itself
+    basis = np.array(shift_at(units, axis, means[:, 1], means[:, 2])).transpose(2, 0, 1)
+    effects, basis = (matrices @ basis).reshape(-1, 4), basis.reshape(-1, 4).T
     trust = np.sqrt(cells[:, 0] / cells[:, 0].mean())  # a cell's patches often err alike
     weights, scatter = trust, 0.0
     for _ in range(4):
-        weighted = (basis * weights[:, None, None]).reshape(-1, 4).T
-        evidence = weighted @ effects.reshape(-1, 4)
-        inverse = np.linalg.inv(evidence + np.diag((scatter + 1e-4) / _USUAL**2))
-        terms = inverse @ weighted @ sides.ravel()
-        errors = trust * ((sides - effects @ terms) ** 2).sum(axis=1)
-        scatter = 2 * float(np.median(errors)) + 1e-6
+        weighted = basis * weights.repeat(2)
+        evidence = weighted @ effects
+        terms = np.linalg.solve(evidence + _PRIOR * (scatter + 1e-4), weighted @ sides)
+        squares = (sides - effects @ terms) ** 2
+        errors = trust * (squares[::2] + squares[1::2])
+        scatter = 2 * float(np.sort(errors)[len(errors) // 2]) + 1e-6
         weights = trust / (1 + errors / (2 * scatter))
     # The mean square of the shifts where there are edges, against what chance would give.
     found = terms @ evidence @ terms

@@ -17,7 +17,8 @@ from isp.stages.demosaic._halves import at, half_step
 from isp.stages.fringes._field import NO_SHIFT, Axis, Terms, axis_of, shift_at
 
 _FARTHEST = 3.999
-_RUN, _RUNS_TO_CORNER = 32, 18  # a run's least length, and how few may reach a corner
+_BAND = 16  # a block's rows
+_RUN, _RUNS_TO_CORNER = 32, 18  # a block's least length, and how few may reach a corner
 _CURVATURE = 0.125  # half of Hamilton and Adams', since the colours are not yet in line
 _DETAIL = 0.85  # the share of green's that a colour is taken to have
 
@@ -87,6 +88,16 @@ def _shifted(
     return above + (below - above) * down.share + lost * _DETAIL
 
 
+def _store_sites(
+    out: Planes, y: int, x: int, site: int, new: Lanes, kept: Lanes, is_linear: bool
+) -> None:
+    if is_linear:
+        new, kept = expand(new), expand(kept)
+    pixels = interleave(kept, new) if site else interleave(new, kept)
+    store(out, 0, y, 2 * x, pixels[0])
+    store(out, 0, y, 2 * x + LANES, pixels[1])
+
+
 @wide_kernel
 def _move(
     out: Planes,
@@ -98,24 +109,25 @@ def _move(
     red: tuple[int, int],
     is_linear: bool,
 ) -> None:
-    """Each run of pixels, counted from the frame's edge, has one shift."""
+    """Each block of pixels, counted from the frame's corner, has one shift."""
     run = _RUN * max(int(axis.to_corner / (_RUN * _RUNS_TO_CORNER)), 1)
-    for y in range(out.shape[1]):
-        color = y % 2 ^ red[0]
-        site, stays = color ^ red[1], terms[color] == NO_SHIFT
-        # A run that the tile cuts is written past its end, and the next one mends that.
+    for top in range(-(place.top % _BAND), place.height, _BAND):
+        # A block that the tile cuts is written past its end, and the next one mends that.
         for left in range(-(place.left % run), place.width, run):
-            shift = shift_at(terms[color], axis, place.top + y, place.left + left + (run - 1) / 2)
-            down, across = _straddle(shift[0]), _straddle(shift[1])
-            for x in range(max(left, 0) // 2, min(left + run, place.width) // 2, LANES):
-                new, kept = load(halves, site, y + 4, x + 2), load(halves, 1 - site, y + 4, x + 2)
-                if not stays:
-                    new = _shifted(halves, green, y, x, site, down, across)
-                if is_linear:
-                    new, kept = expand(new), expand(kept)
-                pixels = interleave(kept, new) if site else interleave(new, kept)
-                store(out, 0, y, 2 * x, pixels[0])
-                store(out, 0, y, 2 * x + LANES, pixels[1])
+            middle = place.top + top + (_BAND - 1) / 2, place.left + left + (run - 1) / 2
+            columns = range(max(left, 0) // 2, min(left + run, place.width) // 2, LANES)
+            for row in range(2):
+                color = row ^ red[0]
+                site, stays = color ^ red[1], terms[color] == NO_SHIFT
+                shift = shift_at(terms[color], axis, middle[0], middle[1])
+                down, across = _straddle(shift[0]), _straddle(shift[1])
+                for y in range(max(top, 0) + row, min(top + _BAND, place.height), 2):
+                    for x in columns:
+                        new = load(halves, site, y + 4, x + 2)
+                        if not stays:
+                            new = _shifted(halves, green, y, x, site, down, across)
+                        kept = load(halves, 1 - site, y + 4, x + 2)
+                        _store_sites(out, y, x, site, new, kept, is_linear)
 
 
 def moved(mosaic: Format, halves: Operand, red: tuple[int, int], shifts: Measure) -> Tiled:

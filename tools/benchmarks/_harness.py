@@ -120,7 +120,7 @@ def run_process(command: Sequence[Any], **environment: str) -> tuple[float, floa
     """Seconds and peak MiB. A small process in between keeps our own memory out of the count."""
     report = subprocess.run(
         [sys.executable, "-c", _MEASURE_CHILD, *map(str, command)],
-        env=os.environ | environment,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,  # as when installed
         capture_output=True,
         text=True,
         check=True,
