@@ -9,16 +9,17 @@ import os
 import struct
 import warnings
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import Any, BinaryIO
 
+import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, JpegImagePlugin
 
 from isp.base.errors import IspWarning
 from isp.io.stills.exif.fields import serialize
 from isp.io.stills.exif.record import for_jpeg
 from isp.io.stills.exif.xmp import pack, with_description
-from isp.io.stills.pictures import gain_map, pillow
+from isp.io.stills.pictures import gain_map
 from isp.io.stills.pictures.picture import Decoded, Outgoing, map_strips
 
 FULL_CHROMA_QUALITY = 95  # from here up, halved chroma would be the largest error
@@ -30,6 +31,8 @@ _START, _END, _FIRST_RESTART = b"\xff\xd8", b"\xff\xd9", 0xD0
 
 
 def read(file: BinaryIO) -> Decoded:
+    from isp.io.stills.pictures import pillow
+
     return pillow.read(file, "jpeg")
 
 
@@ -54,8 +57,9 @@ def _coded(pixels: NDArray[Any], quality: int) -> Iterator[bytes | memoryview]:
     halved = pixels.ndim == 3 and quality < FULL_CHROMA_QUALITY
     block = 16 if halved else 8
     interval = -(-width // block) * (_STRIP_ROWS // block)
-    strips = map_strips(lambda rows: _encode(pixels[rows], quality, halved), height, _STRIP_ROWS)
-    for index, (segments, scan) in enumerate(strips):
+    encode = _by_imagecodecs if find_spec("imagecodecs") else _by_pillow
+    strips = map_strips(lambda rows: encode(pixels[rows], quality, halved), height, _STRIP_ROWS)
+    for index, (segments, scan) in enumerate(map(_parted, strips)):
         if index:
             yield bytes((0xFF, _FIRST_RESTART + (index - 1) % 8))
         else:
@@ -64,15 +68,28 @@ def _coded(pixels: NDArray[Any], quality: int) -> Iterator[bytes | memoryview]:
     yield _END
 
 
-def _encode(
-    pixels: NDArray[Any], quality: int, halved: bool
-) -> tuple[list[tuple[int, bytes]], memoryview]:
-    """A strip's header segments, and its coded blocks."""
+def _by_imagecodecs(pixels: NDArray[Any], quality: int, halved: bool) -> bytes:
+    """Pillow's bytes in half its time, since it needs no copy and lets other threads run."""
+    import imagecodecs
+
+    subsampling = "420" if halved else "444"
+    pixels = np.ascontiguousarray(pixels)
+    return bytes(imagecodecs.jpeg8_encode(pixels, quality, subsampling=subsampling, optimize=False))
+
+
+def _by_pillow(pixels: NDArray[Any], quality: int, halved: bool) -> bytes:
+    from PIL import Image, JpegImagePlugin
+
     format = JpegImagePlugin.JpegImageFile.format
     with _memory_file() as file:
         Image.fromarray(pixels).save(file, format, quality=quality, subsampling=2 * halved)
         file.seek(0)
-        data, position = file.read(), len(_START)
+        return file.read()
+
+
+def _parted(data: bytes) -> tuple[list[tuple[int, bytes]], memoryview]:
+    """A strip's header segments, and its coded blocks."""
+    position = len(_START)
     segments: list[tuple[int, bytes]] = []
     while not segments or segments[-1][0] != _SCAN:
         marker, length = struct.unpack_from(">xBH", data, position)
