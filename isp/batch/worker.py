@@ -18,7 +18,8 @@ from isp.config.sidecar import with_sidecar
 from isp.frames.frame import Frame
 from isp.io.sinks import STREAM_SUFFIXES, open_sink
 from isp.io.sources import open_source
-from isp.io.stills.apart import Helpers, needs_libraw
+from isp.io.stills import raw_library
+from isp.io.stills.apart import Helpers
 from isp.io.stills.exif.xmp import with_notes
 from isp.pipeline import Pipeline, description_of
 
@@ -86,14 +87,15 @@ class Developer(Closing):
 
     def _read(self, path: str) -> Frame:
         options = self.recipes[0].reading
-        if "width" not in options and needs_libraw(path):
+        try:
+            with raw_library.refused(), open_source(path, **options) as source:
+                if (frame := next(source, None)) is None:
+                    raise InputError(f"{path}: it holds no frames")
+                if next(source, None) is not None:
+                    raise InputError(f"{path}: it is a clip; give --ext mp4, or run it by itself")
+                return frame
+        except raw_library.RefusedError:
             return self._helpers.read(path, options)
-        with open_source(path, **options) as source:
-            if (frame := next(source, None)) is None:
-                raise InputError(f"{path}: it holds no frames")
-            if next(source, None) is not None:
-                raise InputError(f"{path}: it is a clip; give --ext mp4, or run it by itself")
-            return frame
 
     def _write_clip(self, number: int, input: str, output: str) -> None:
         recipe = self.recipes[number]

@@ -3,6 +3,8 @@
 Each command is a module with a click command named `command`, imported when it is called.
 """
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -68,10 +70,18 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     click.echo(f"isp: warning: {message}", err=True)
 
 
+def _collect_less() -> None:
+    """Looking for garbage among modules, as they load and at exit, is a sixth of a short run."""
+    gc.set_threshold(2000, 10, 100)  # young garbage, which may hold a frame, still goes soon
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 on success, 1 when an input failed, and 2 for a wrong call or pipeline."""
     # Our threads use every core already, and OpenBLAS' would spin beside them at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if arguments is None:
+        _collect_less()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     given = list(sys.argv[1:] if arguments is None else arguments)

@@ -65,7 +65,9 @@ def grids(
 ) -> list[dict[int, Boxes]]:
     """The tiles of each pass. Sinks share one where that is cheaper than going apart."""
     if len(sinks) == 1 and operations[sinks[0]].sample_rows is not None:
-        return [{sinks[0]: _sample(operations[sinks[0]], tile or (1, 2048))}]
+        width = operations[sinks[0]].format.width
+        even = -(-width // -(-width // _COLUMNS[-1]))  # a sliver would leave a thread idle
+        return [{sinks[0]: _sample(operations[sinks[0]], tile or (1, even))}]
     groups: list[tuple[list[int], Shape, float]] = []
     for sink in sinks:
         shape, cost = _choose(operations, [sink], threads)

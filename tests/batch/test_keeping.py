@@ -7,16 +7,20 @@ import sys
 import threading
 import types
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 
 import isp
 from isp.batch import locking
 from isp.batch.state import read_records
+from isp.io.stills.apart import Helpers
 from tests.batch.shoots import copy, pixels, shoot, shown, statuses, visible
 from tests.cli.running import run
+from tests.io.dng_files import recoded
 
 STORED = Path(__file__).parents[1] / "stored"
 STATE = Path("out/.isp-batch.jsonl")
@@ -179,6 +183,14 @@ def test_a_crash_in_libraw_fails_that_file_alone(monkeypatch):
     outcomes = copy("in")
     assert statuses(outcomes) == ["written", "failed", "written"]
     assert str(outcomes[1].error).startswith("in/bad.nef: LibRaw crashed on it (SIGSEGV)")
+
+
+def test_a_dng_in_lossless_jpeg_needs_no_helper(monkeypatch):
+    stored = np.random.default_rng(0).integers(0, 4096, (32, 32), np.uint16)
+    encode = partial(imagecodecs.jpeg8_encode, lossless=True, predictor=1, bitspersample=16)
+    recoded(Path("a.dng"), stored, encode, tile=(16, 16), Compression=7)
+    monkeypatch.delattr(Helpers, "read")
+    assert statuses(copy("a.dng")) == ["written"]
 
 
 def test_a_raw_that_a_helper_reads_gives_the_same_picture(data):

@@ -60,7 +60,12 @@ def test_a_picture_of_several_strips(tmp_path, suffix):
 
 @pytest.mark.parametrize("quality", [92, 97])
 @pytest.mark.parametrize("shape", [(1, 1, 3), (48, 16, 3), (49, 17, 3), (501, 53, 3), (501, 53)])
-def test_jpeg_strips_decode_as_one_whole_encoding_does(tmp_path, shape, quality):
+@pytest.mark.parametrize("has_codecs", [True, False])
+def test_jpeg_strips_decode_as_one_whole_encoding_does(
+    tmp_path, monkeypatch, shape, quality, has_codecs
+):
+    if not has_codecs:
+        monkeypatch.setitem(sys.modules, "imagecodecs", None)
     pixels = np.random.default_rng(1).integers(0, 256, shape, dtype=np.uint8)
     write_still(tmp_path / "a.jpg", frame_of(pixels), quality=quality)
     whole = io.BytesIO()

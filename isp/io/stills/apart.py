@@ -9,29 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 from isp.base import helpers
-from isp.base.errors import InputError, IspError, IspWarning
-from isp.formats.tiff import Tiff
-from isp.formats.tiff_tags import Tag, holds_sensor_data
+from isp.base.errors import InputError, IspWarning
 from isp.frames.frame import Frame
 from isp.io import read
-from isp.io.stills.files import RAW_SUFFIXES
-
-
-def needs_libraw(path: str) -> bool:
-    """Whether this is named as a raw file, and is neither a picture nor a DNG of plain words."""
-    if os.path.splitext(path)[1].lower() not in RAW_SUFFIXES:
-        return False
-    try:
-        with open(path, "rb") as file:
-            if not (head := file.read(4)) or head.startswith((b"\x89PNG", b"\xff\xd8\xff")):
-                return False
-            tiff = Tiff(file)
-            return Tag.DNGVersion not in tiff.first or any(
-                each.integer(Tag.Compression, 1) != 1 or each.integer(Tag.BitsPerSample) % 8
-                for each in filter(holds_sensor_data, tiff.directories())
-            )
-    except (OSError, IspError):
-        return False  # reading it will name the fault
 
 
 class Helpers:

@@ -1,6 +1,9 @@
 """Calls into LibRaw, with its failures turned into errors that name a cause."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, BinaryIO
 
 from isp.base.errors import InputError
@@ -14,8 +17,27 @@ class UnknownRawError(InputError):
     """LibRaw does not recognise the file at all."""
 
 
+class RefusedError(Exception):
+    """The file needs LibRaw, within `refused`."""
+
+
+_is_refused = ContextVar("libraw_is_refused", default=False)
+
+
+@contextmanager
+def refused() -> Iterator[None]:
+    """For a caller that would rather have LibRaw decode elsewhere."""
+    token = _is_refused.set(True)
+    try:
+        yield
+    finally:
+        _is_refused.reset(token)
+
+
 def unpack(file: BinaryIO) -> Any:
     """A decoded `rawpy.RawPy`. It is left open: its arrays keep it alive, and die if it closes."""
+    if _is_refused.get():
+        raise RefusedError
     import rawpy
 
     opened = False
