@@ -36,7 +36,7 @@ def main() -> None:
         os.environ["ISP_BENCHMARK_QUICK"] = "1"
         names = [name for name in names if options.words or name not in SLOW_ROWS]
     if options.list or not names:
-        print("\n".join(ROWS))
+        print("\n".join(names or ROWS))
         sys.exit(not names)
     if options.json:
         results = [asdict(result) for name in names for result in ROWS[name]()]

@@ -190,7 +190,8 @@ def test_a_dng_in_lossless_jpeg_needs_no_helper(monkeypatch):
     encode = partial(imagecodecs.jpeg8_encode, lossless=True, predictor=1, bitspersample=16)
     recoded(Path("a.dng"), stored, encode, tile=(16, 16), Compression=7)
     monkeypatch.delattr(Helpers, "read")
-    assert statuses(copy("a.dng")) == ["written"]
+    (outcome,) = copy("a.dng", pipeline=["demosaic"])
+    assert (outcome.status, outcome.error) == ("written", None)
 
 
 def test_a_raw_that_a_helper_reads_gives_the_same_picture(data):
