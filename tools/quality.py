@@ -14,7 +14,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from isp import IspError
-from tools.tables import demosaicing, noise, resampling, survey, time_lapse
+from tools.tables import demosaicing, noise, resampling, several_frames, survey, time_lapse
 from tools.tables._run import Rows, Run
 
 TABLES: dict[str, Callable[[Run], Rows]] = {
@@ -42,6 +42,8 @@ TABLES: dict[str, Callable[[Run], Rows]] = {
         resampling.beads,
         resampling.color,
         resampling.super_resolution,
+        several_frames.temporal,
+        several_frames.merge,
         time_lapse.deflicker,
     )
 }

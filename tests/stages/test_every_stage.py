@@ -33,6 +33,7 @@ AT_WORK = [
     ("lens_shading", {"corners": 1}, ()),
     ("local_tone", {"compression": 0.7}, ()),
     ("lut", {"file": "look.cube"}, ()),
+    ("merge", {"scale": 2}, (MOSAIC,)),
     ("orient", {"rotate": 90}, ()),
     ("orient", {"mirror": True}, ()),
     ("profile", {"file": "profile_version_1.toml"}, (MOSAIC,)),

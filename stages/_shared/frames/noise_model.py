@@ -67,7 +67,7 @@ def _shape(fine: Array, details: Array, brightness: Array, is_light: bool, alone
     members = np.argsort(brightness, kind="stable")[: len(fine) // groups * groups]
     members = members.reshape(groups, -1)
     both = np.stack([fine, details]) / (brightness + floor)
-    lows, seen = _ranked(both[:, members], _QUIET_RANK, axis=2)
+    lows, seen = _ranked(both[:, members], _QUIET_RANK, axis=2) + 1e-20
     bends = lows / max(_ranked(both[0], _QUIET_RANK), 1e-20)
     is_noise = (bends <= 1) | (seen < _MOSTLY_NOISE * lows)
     middles = brightness[members[:, members.shape[1] // 2]]

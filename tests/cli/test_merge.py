@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pytest
+import rawpy
+from scipy import ndimage
+
+import isp
+from tests.cli.running import run
+from tests.stages.frames.scenes import psnr, scene
+from tests.stages.frames.test_merge import COLORS, bracket, burst
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_folder_of_raws_gives_a_picture_or_a_raw_that_libraw_opens():
+    for number, frame in enumerate(burst(COLORS, 4, cfa="RGGB", gains=(1, 1, 1))):
+        isp.write(f"burst/{number}.dng", frame.replace(camera_matrix=np.eye(3)))
+    status, out, _ = run("merge", "burst", "-o", "out.jpg", "--json")
+    assert status == 0
+    assert json.loads(out) == {"output": "out.jpg", "frames": 4, "skipped": 0}
+    assert run("merge", "burst", "-o", "out.dng", "--scale", "2").status == 0
+    with rawpy.imread("out.dng") as raw:
+        linear = raw.postprocess(gamma=(1, 1), no_auto_bright=True, output_bps=16, user_wb=[1] * 4)
+    assert linear.shape == (320, 416, 3)
+    assert np.corrcoef(linear[::2, ::2, 1].ravel(), COLORS[..., 1].ravel())[0, 1] > 0.95
+    assert run("merge", "burst", "-o", "burst/0.dng").status == 2
+
+
+def test_a_brackets_dng_stays_below_white_and_says_how_much_darker_it_is():
+    light, frames = bracket()
+    for number, frame in enumerate(frames):
+        isp.write(f"{number}.dng", frame.replace(camera_matrix=np.eye(3)))
+    assert run("merge", "0.dng", "1.dng", "2.dng", "-o", "out.dng").status == 0
+    stored = isp.read("out.dng")
+    assert stored.metadata.baseline_exposure == pytest.approx(3)
+    green = np.asarray(stored)[20:-20:2, 181:195:2]
+    assert green.mean() * 8 == pytest.approx(light[20:-20:2, 181:195:2, 1].mean(), rel=0.03)
+
+
+def test_only_the_sharpest_frames_of_a_clip_are_taken():
+    with isp.open("clip.ser", "w") as sink:
+        for number in range(10):
+            view = scene() if number in (3, 7) else ndimage.gaussian_filter(scene(), 2.5)
+            sink.write(isp.Frame.from_array((view * 255).round().astype("u1")))
+    assert "from 2 frames" in run("merge", "clip.ser", "-o", "out.png", "--sharpest", "0.2").err
+    assert psnr(scene(), np.asarray(isp.read("out.png")).reshape(160, 208, -1)[..., 0] / 255) > 45
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["sim:64x48", "-o", "a.jpg"], "--frames"),
+        (["sim:64x48,frames=2", "-o", "a.mp4"], "one picture"),
+        (["sim:64x48,frames=2", "-o", "a.jpg", "-p", "live"], "extend `burst`"),
+    ],
+)
+def test_wrong_calls_are_named(arguments, message):
+    status, _, err = run("merge", *arguments)
+    assert status == 2 and message in err
