@@ -7,7 +7,7 @@ its difference from this frame holds beyond the noise. So a place that does not 
 from functools import partial
 
 from isp.compiler.kernels import Planes, in_place, wide_kernel
-from isp.compiler.vector import LANES, load, maximum, minimum, select, store
+from isp.compiler.vector import LANES, load, maximum, minimum, select, splat, store
 from isp.contract.steps import (
     Input,
     Operand,
@@ -18,7 +18,7 @@ from isp.contract.steps import (
     format_of,
 )
 from isp.stages._shared.frames.motion import Search, flows
-from isp.stages._shared.frames.noise_model import LEVELS, UNKNOWN, Noise, noise_shape
+from isp.stages._shared.frames.noise_model import CUT, LEVELS, UNKNOWN, Noise, noise_shape
 from isp.stages._shared.frames.pyramid import (
     HALF,
     all_details,
@@ -33,7 +33,7 @@ from isp.stages._shared.frames.pyramid import (
     smoothed,
 )
 from isp.stages._shared.frames.shrinking import shrunk
-from isp.stages._shared.frames.survey import noise_on, surveyed
+from isp.stages._shared.frames.survey import from_survey, noise_on, surveyed
 from isp.stages._shared.frames.warping import warped
 
 _MOST_PIXELS_FOLLOWED = 1 << 20  # a larger frame's motion is found at half its size
@@ -45,7 +45,7 @@ _LARGEST = 1e6
 
 @wide_kernel
 def _weigh(
-    out: Planes, misfit: Planes, last_shares: Planes, brightness: Planes, noise: Noise
+    out: Planes, misfit: Planes, last_shares: Planes, brightness: Planes, noise: Noise, is_cut: bool
 ) -> None:
     """This frame's share of the mixture, which is also the mixture's error over a frame's noise."""
     for channel in range(out.shape[0]):
@@ -53,7 +53,7 @@ def _weigh(
             for x in range(0, out.shape[2], LANES):
                 variance = noise_shape(noise, load(brightness, 0, y, x)) * noise.variances[channel]
                 seen = smoothed(misfit, channel, y, x, 0.3) / (variance + 1e-20)
-                last = load(last_shares, channel, y, x)
+                last = splat(UNKNOWN) if is_cut else load(last_shares, channel, y, x)
                 error = last + _DRIFT + maximum(seen - (1 + last) * _MARGIN, 0.0)
                 store(out, channel, y, x, minimum(error / (error + 1), 1.0))
 
@@ -112,6 +112,8 @@ def filtered(
         for level, each in enumerate(earlier[:LEVELS])
     ]
     survey = surveyed(details, (own[LEVELS], earlier[LEVELS]), last_shares[0], is_light)
+    # Faint texture differs from another scene's by too little to be noticed place by place.
+    is_cut = from_survey(survey, lambda found: found.matched < CUT)
 
     cleaned = [own[LEVELS]]
     for level in reversed(range(LEVELS)):
@@ -121,7 +123,7 @@ def filtered(
             noise_on(level, survey, strength),
         )
         inputs = Input(block_energy(new, old), halo=1), last_shares[level], brightness
-        share = Tiled(half_size(old), _weigh, inputs=inputs, args=(noise,))
+        share = Tiled(half_size(old), _weigh, inputs=inputs, args=(noise, is_cut))
         shares[level] = kept(share) if level else share  # in the pass that needs it anyway
         mixed = Tiled(old.format, _mix, inputs=(old, new, Input(share, scale=HALF)))
         mixtures[level] = rebuilt(mixed, mixtures[level + 1])

@@ -20,7 +20,7 @@ from isp.stages._shared.frames.warping import ACROSS, CELL, DOWN, GAIN, warped
 
 _SEARCHED_SIDE = 32
 _MOST_GAIN = 32.0
-_DISTANCE_COST = 0.02  # for each pixel, so that in a repeating pattern the least motion wins
+_DISTANCE_COST = 0.05  # for each pixel, so that in noise or a repeating pattern, rest wins
 _TRUST_IN_COARSER = 0.5  # the inverse of its variance, in a level's pixels
 _LONGEST_STEP = 1.5
 # After the flow that they were taken at, a cell's equations hold these sums.

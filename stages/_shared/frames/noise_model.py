@@ -9,6 +9,7 @@ from isp.compiler.kernels import Planes
 from isp.compiler.vector import Lanes, gather, maximum, minimum, sqrt, to_integers
 
 LEVELS, MOST_CHANNELS = 4, 4
+CUT = 0.45  # where less of a frame's detail is matched than this, it shows something new
 UNKNOWN = 1000.0  # as a share of a frame's noise: there are no earlier frames
 # A cell's record. Each level and channel then has the energy of its details, and of its difference.
 PRESENT, BRIGHTNESS, OTHER_BRIGHTNESS, SHARE, ENERGIES = range(5)
@@ -117,9 +118,9 @@ def fitted(records: Array, is_light: bool, white: float) -> Survey:
     scene = coarse > 0.2 * fine
     has_past = known.mean() > 0.5
     matched = 1.0
-    if has_past and scene.sum() >= 8:
+    if has_past and scene.sum() >= max(8, len(records) // 6):
         matched = float((coarse_difference < 0.7 * coarse)[scene].mean())
-    alone = not has_past or matched < 0.3
+    alone = not has_past or matched < CUT
 
     shape = _shape(fine, details[:, 0, 0] + details[:, 1, 0], brightness, is_light, alone)
     shapes = np.interp(brightness, _SHAPED, shape)

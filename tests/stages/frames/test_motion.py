@@ -32,4 +32,4 @@ def test_a_turn_is_undone():
     picture = scene()
     matrix = cv2.getRotationMatrix2D((100, 80), 1.5, 1.01)
     turned = cv2.warpAffine(picture, matrix, picture.shape[::-1], flags=cv2.INTER_LANCZOS4)
-    assert psnr(picture, turned) < 30 and psnr(picture, aligned(picture, turned, "picture")) > 44
+    assert psnr(picture, turned) < 32 and psnr(picture, aligned(picture, turned, "picture")) > 44

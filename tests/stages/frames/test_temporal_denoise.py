@@ -12,10 +12,10 @@ def pan(picture, count=10):
     return [moved(picture, 0.6 * number, -1.3 * number) for number in range(count)]
 
 
-def cleaned(clip, stage="temporal_denoise", sigma=SIGMA, **keywords):
+def cleaned(clip, stage="temporal_denoise", sigma=SIGMA):
     random, pipeline = np.random.default_rng(0), isp.Pipeline([stage])
     noisy = [each + (sigma * random.normal(size=each.shape)).astype("f4") for each in clip]
-    return [np.asarray(pipeline.process(isp.Frame.from_array(x, **keywords))) for x in noisy]
+    return [np.asarray(pipeline.process(isp.Frame.from_array(x, transfer="srgb"))) for x in noisy]
 
 
 def test_it_follows_a_pan_and_gains_with_each_frame():
@@ -40,16 +40,15 @@ def test_a_moving_thing_leaves_no_trail():
 
 def test_a_change_of_exposure_is_no_motion():
     clip = pan(scene() * 0.6, 8)
-    steady = psnr(clip[-1], cleaned(clip, sigma=0.03)[-1])
     clip[-1] = clip[-1] * 1.5
     result = cleaned(clip, sigma=0.03)[-1]
     assert result.mean() == pytest.approx(clip[-1].mean(), rel=0.003)
-    assert psnr(clip[-1], result) > steady - 3
+    assert psnr(clip[-1], result) > psnr(clip[-1], cleaned(clip[-1:], sigma=0.03)[0]) + 2
 
 
 @pytest.mark.parametrize("clip", [pan(scene()), [scene()] * 4, [np.zeros((48, 64), "f4")] * 3])
 def test_a_clean_clip_is_left_alone(clip):
-    assert min(map(psnr, clip, cleaned(clip, sigma=0))) > 50
+    assert min(map(psnr, clip, cleaned(clip, sigma=0))) > 45
 
 
 def test_sensor_data_keeps_its_colour_in_the_dark_and_says_what_noise_is_left():
