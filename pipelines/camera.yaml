@@ -12,14 +12,14 @@ stages:
   - lens_shading
   - headroom
   - infrared
+  - temporal_denoise  # in space too, the more where earlier frames are no help
 
   # Automatic values are gathered along with one frame and used on the next.
   - white_balance: {highlights: clip, smoothing: 6}
   - demosaic
-  - temporal_denoise  # in space too, where the earlier frames are no help
   - color
   - local_tone: {level: scene, smoothing: 4}
-  - sharpen: {amount: auto}
+  - sharpen: {amount: auto, threshold: 0.004}
   - tone: {look: standard, smoothing: 2}
   - lut
 

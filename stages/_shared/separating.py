@@ -30,7 +30,7 @@ def _subtract_infrared(out: Planes, source: Planes, shares: Shares) -> None:
                 store(out, channel, y, x, level - load(source, 3, y, x) * shares[channel] * trust)
 
 
-def _every_color(mosaic: Format) -> Operand:
+def every_color(mosaic: Format) -> Operand:
     from isp.stages.demosaic.generic import generic  # `demosaic` itself imports this module
 
     planes = generic.build(mosaic)
@@ -45,7 +45,7 @@ def separated(
 
     `infrared` is how much of what the infrared sites see is in each colour too.
     """
-    planes = _every_color(mosaic)
+    planes = every_color(mosaic)
     rgb, noise = format_of(planes).replace(channels=3), metadata.noise_profile
     changes: dict[str, Any] = {}
     if format_of(planes).channels == 2:
@@ -57,6 +57,6 @@ def separated(
 
 
 def infrared_alone(mosaic: Format) -> Operand:
-    planes = _every_color(mosaic)
+    planes = every_color(mosaic)
     grey = format_of(planes).replace(channels=1, model="grey", primaries="srgb")
     return View(grey, channels(planes, 3))

@@ -5,13 +5,18 @@ from typing import Annotated
 
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Amend, Stack, Step, View, channels
+from isp.contract.steps import Amend, Stack, Step, View, channels, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
 from isp.stages._shared.chroma import chroma_samples, held, picked
+from isp.stages._shared.control import exposure_of
 from isp.stages._shared.frames.opponents import from_opponents, to_opponents
 from isp.stages._shared.frames.survey import check_colors, noise_left
+from isp.stages._shared.light import HEADROOM
+from isp.stages._shared.separating import every_color
+from isp.stages.temporal_denoise._bayer import filtered_mosaic
 from isp.stages.temporal_denoise._filter import filtered
+from isp.stages.temporal_denoise._sampling import as_mosaic
 
 _LEFT = 0.02  # of the noise's variance, at full strength
 
@@ -25,10 +30,17 @@ def temporal_denoise(
         float, Param("A factor on the noise's deviation, as it is measured.", min=0, max=4)
     ] = 1.0,
 ) -> Step:
-    """Reduce noise by following motion through earlier frames. It adds no delay."""
-    source.require(model=("rgb", "grey", "yuv"))
+    """Reduce noise by following motion through earlier frames. It adds no delay.
+
+    On a Bayer mosaic it follows no motion, and takes a third of the time.
+    """
+    source.require(model=("mosaic", "rgb", "grey", "yuv"))
     if strength == 0:
         return source
+    left = noise_left(metadata, _LEFT + max(1 - strength, 0) ** 2)
+    if source.cfa and source.cfa.is_bayer:
+        white = metadata.extra.get(HEADROOM, 1.0)
+        return Amend(filtered_mosaic(source, strength, white, exposure_of(metadata)), left)
     check_colors(source)
     clean = partial(filtered, is_light=source.transfer == "linear", strength=strength)
     if source.subsampling == (2, 2):
@@ -39,5 +51,6 @@ def temporal_denoise(
         planes = View(source, clean(View(source.data(3), source), None)[0])
         chroma = chroma_samples(planes, source.subsampling, source.siting or "left")
         return Stack(source, (channels(planes, 0), *(held(each, source) for each in chroma)))
-    picture = from_opponents(clean(to_opponents(source), None)[0], source)
-    return Amend(picture, noise_left(metadata, _LEFT + max(1 - strength, 0) ** 2))
+    colors = every_color(source) if source.cfa else source
+    picture = from_opponents(clean(to_opponents(colors), None)[0], format_of(colors))
+    return Amend(as_mosaic(picture, source) if source.cfa else picture, left)

@@ -18,7 +18,8 @@ from isp.formats.pixels import names
 from isp.io.stills.exif import xmp
 from isp.io.stills.exif.containers import container_notes
 from isp.profiles import color_profile
-from isp.profiles.camera_profile import read_profile
+from isp.stages import profile as profile_stage
+from tests.camera.tuning import tuning
 from tests.io import containers, dng_files, heif_files, profile_files
 
 _TESTS = Path(__file__).parent.parent
@@ -162,7 +163,17 @@ def _buffer_samples(path):
 
 
 def _profile_samples(path):
-    return [(_TESTS / "stored/profile_version_1.toml").read_bytes()]
+    if path.suffix == ".json":
+        return [tuning(version).encode() for version in (2.0, None)]
+    return [file.read_bytes() for file in sorted(_TESTS.glob("stored/profile_version_*.toml"))]
+
+
+def _profile(path):
+    """Ours and Raspberry Pi's, fitted to a binned and mirrored frame, and the stages they feed."""
+    profile_stage._for_frames.cache_clear()
+    stages = [{"profile": {"file": path}}, "white_balance", {"demosaic": {"method": "bilinear"}}]
+    pipeline = isp.Pipeline([*stages, "color", {"tone": {"look": "standard"}}], threads=1)
+    pipeline._check_bounds().process(isp.Frame.from_array(_MOSAIC, cfa="GRBG", white=4095))
 
 
 def _xmp(path):
@@ -193,7 +204,8 @@ TARGETS = {
     "hald": (read_hald, _hald_samples),
     "cube": (read_cube, _cube_samples),
     "packed": (_buffer, _buffer_samples),
-    "toml": (read_profile, _profile_samples),
+    "toml": (_profile, _profile_samples),
+    "json": (_profile, _profile_samples),
 }
 
 

@@ -21,7 +21,7 @@ _QUIET_RANK_ALONE = 0.08  # in one frame, only flat places show the noise
 _FREEDOM = np.array([192, 48, 12, 3])  # of a cell's energy on each level
 _MEDIAN_OVER_MEAN = (1 - 2 / (9 * _FREEDOM)) ** 3
 _STEPS = 64  # of a shape, in the fourth root of the brightness, from black to white
-_SHAPED = ((np.arange(2 * _STEPS) + 0.5) / _STEPS) ** 4
+SHAPED = ((np.arange(2 * _STEPS) + 0.5) / _STEPS) ** 4
 _USUAL_FLOOR = 0.01  # the light at which a sensor's shot noise equals its read noise
 _MOSTLY_NOISE = 1.8
 _MOST_GROUPS, _FEWEST_CELLS = 8, 40
@@ -35,7 +35,7 @@ class Noise(NamedTuple):
 
     def at(self, brightness: float) -> float:
         """The first channel's variance."""
-        return float(self.variances[0] * np.interp(brightness, _SHAPED, self.shape))
+        return float(self.variances[0] * np.interp(brightness, SHAPED, self.shape))
 
 
 class Survey(NamedTuple):
@@ -64,7 +64,7 @@ def _shape(fine: Array, details: Array, brightness: Array, is_light: bool, alone
     floor = _USUAL_FLOOR if is_light else 1e3
     groups = min(len(fine) // _FEWEST_CELLS, _MOST_GROUPS)
     if groups < 2 or alone:
-        return np.asarray(_SHAPED + floor)
+        return np.asarray(SHAPED + floor)
     members = np.argsort(brightness, kind="stable")[: len(fine) // groups * groups]
     members = members.reshape(groups, -1)
     both = np.stack([fine, details]) / (brightness + floor)
@@ -73,9 +73,9 @@ def _shape(fine: Array, details: Array, brightness: Array, is_light: bool, alone
     is_noise = (bends <= 1) | (seen < _MOSTLY_NOISE * lows)
     middles = brightness[members[:, members.shape[1] // 2]]
     if not is_noise.any():
-        return np.asarray(_SHAPED + floor)
-    bent = np.interp(_SHAPED, middles[is_noise], np.clip(bends[is_noise], 0.01, 30))
-    return np.asarray((_SHAPED + floor) * bent)
+        return np.asarray(SHAPED + floor)
+    bent = np.interp(SHAPED, middles[is_noise], np.clip(bends[is_noise], 0.01, 30))
+    return np.asarray((SHAPED + floor) * bent)
 
 
 def _bounded(variances: Array, alone: bool) -> Array:
@@ -105,7 +105,7 @@ def _usable(records: Array, is_light: bool, white: float) -> Array:
 def fitted(records: Array, is_light: bool, white: float) -> Survey:
     records = _usable(records, is_light, white)
     if not len(records):
-        silence = Noise((0.0,) * MOST_CHANNELS, np.ones(len(_SHAPED), np.float32))
+        silence = Noise((0.0,) * MOST_CHANNELS, np.ones(len(SHAPED), np.float32))
         return Survey([silence] * LEVELS, 1.0, 1.0)
     brightness, share = np.maximum(records[:, BRIGHTNESS], 0), records[:, SHARE, None, None]
     both = records[:, ENERGIES:].reshape(-1, LEVELS, MOST_CHANNELS, 2)
@@ -123,7 +123,7 @@ def fitted(records: Array, is_light: bool, white: float) -> Survey:
     alone = not has_past or matched < CUT
 
     shape = _shape(fine, details[:, 0, 0] + details[:, 1, 0], brightness, is_light, alone)
-    shapes = np.interp(brightness, _SHAPED, shape)
+    shapes = np.interp(brightness, SHAPED, shape)
     low = _ranked(fine / shapes, _QUIET_RANK_ALONE if alone else _QUIET_RANK)
     quiet = fine / shapes <= _QUIET_SPREAD * low
     variances = _ranked((energies / shapes[:, None, None])[quiet], 0.5) / _MEDIAN_OVER_MEAN[:, None]
