@@ -90,6 +90,7 @@ def _doubled(coarse: Planes, channel: int, y: int, x: int) -> tuple[Lanes, Lanes
     return interleave(left * (1 / 16) + middle, right * (1 / 16) + middle)
 
 
+@in_place
 @wide_kernel
 def _details(out: Planes, fine: Planes, coarse: Planes) -> None:
     for channel in range(3):
