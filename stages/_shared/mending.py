@@ -145,10 +145,10 @@ def _rough_spill(source: Planes, y: int, x: int, rows: int, columns: int) -> Lan
     return spill
 
 
-def _may_be_bad(source: Planes, y: int, x: int, rows: int, columns: int, bar: float) -> bool:
-    """Four neighbours' range lies within that of eight, so this misses none that those suspect."""
-    value = load(source, 0, y, x)
-    low, high = _middle_two(source, y, x, rows, columns)
+def _may_be_bad(value: Lanes, low: Lanes, high: Lanes, bar: float) -> bool:
+    """Given the middle two of four neighbours. They lie within the inner range of eight, so this
+    misses none that `_suspicion` would find.
+    """
     hot = value - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
     return any_lane((hot > bar) | (low > maximum(value * (_SHORT_OF / _DEAD_SHARE), bar)))
 
@@ -193,14 +193,14 @@ def _mend_outliers(
         bar = -np.inf if near_border else threshold
         for start in range(0, out.shape[2], _RUN * LANES):
             # Suspects are noted and not branched on, since no processor can guess which they are.
-            suspects, bit = 0, 1
-            for x in range(start, min(start + _RUN * LANES, out.shape[2]), LANES):
-                if _may_be_bad(source, top + y, left + x, rows, columns, bar * _SHORT_OF):
-                    suspects |= bit
-                bit += bit
-                store(out, 0, y, x, load(source, 0, top + y, left + x))
+            suspects, last = 0, start
+            for last in range(start, min(start + _RUN * LANES, out.shape[2]), LANES):
+                value = load(source, 0, top + y, left + last)
+                low, high = _middle_two(source, top + y, left + last, rows, columns)
+                suspects = 2 * suspects + _may_be_bad(value, low, high, bar * _SHORT_OF)
+                store(out, 0, y, last, value)
             while suspects:
-                x = start + _lowest_bit(suspects) * LANES
+                x = last - _lowest_bit(suspects) * LANES
                 suspects &= suspects - 1
                 suspicion = _suspicion(source, top + y, left + x, rows, columns, bar)
                 if not any_lane(suspicion > bar):
