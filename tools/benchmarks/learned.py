@@ -44,7 +44,7 @@ def learned_bayer() -> Iterator[Result]:
     )
 
 
-@row
+@slow_row
 def joint_bayer() -> Iterator[Result]:
     yield _against_libraw("24 MP to sRGB with `joint`", "joint", "RGGB", "`rawpy.postprocess`", 3)
 

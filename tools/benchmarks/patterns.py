@@ -19,6 +19,7 @@ from tools.benchmarks._harness import (
     require_likeness,
     row,
     sensor_frame,
+    slow_row,
 )
 
 _SIX_MEGAPIXELS = (2004, 3000)
@@ -53,7 +54,7 @@ def xtrans_generic() -> Iterator[Result]:
     yield Result(job, ours, "LibRaw, one-pass Markesteijn", peer, notes)
 
 
-@row
+@slow_row
 def small_sizes() -> Iterator[Result]:
     truth, full = picture(PHOTOGRAPH), _live("bilinear")
     for cfa, method, factor in (

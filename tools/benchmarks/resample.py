@@ -21,6 +21,7 @@ from tools.benchmarks._harness import (
     rotating,
     row,
     sensor_frame,
+    slow_row,
 )
 
 
@@ -71,7 +72,7 @@ def resample_down() -> Iterator[Result]:
     yield from _against_opencv(jobs, pictures, (1280, 1920), "AREA")
 
 
-@row
+@slow_row
 def resample_raw() -> Iterator[Result]:
     """What it costs to keep linear light from ringing to black."""
     frame = sensor_frame(mosaic(picture(FULL_HD), "RGGB"))
