@@ -67,7 +67,8 @@ def _fitted(totals: NDArray[Any], previous: Statistic | None) -> Statistic:
     best, misfit = np.zeros(6), np.sum((ratios / errors) ** 2)
     for count in (1, 3, 6):
         tried = np.zeros(6)
-        tried[:count] = np.linalg.lstsq(terms[:, :count] / errors[:, None], ratios / errors)[0]
+        weighted = terms[:, :count] / errors[:, None]
+        tried[:count] = np.linalg.lstsq(weighted, ratios / errors, rcond=None)[0]
         left = np.sum(((ratios - terms @ tried) / errors) ** 2)
         if misfit - left > _SURE**2 * max(left / (len(ratios) - count), 1):
             best, misfit = tried, left

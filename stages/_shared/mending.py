@@ -146,9 +146,7 @@ def _rough_spill(source: Planes, y: int, x: int, rows: int, columns: int) -> Lan
 
 
 def _may_be_bad(value: Lanes, low: Lanes, high: Lanes, bar: float) -> bool:
-    """Given the middle two of four neighbours. They lie within the inner range of eight, so this
-    misses none that `_suspicion` would find.
-    """
+    """By the middle two of four neighbours, which lie within the inner range of all eight."""
     hot = value - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
     return any_lane((hot > bar) | (low > maximum(value * (_SHORT_OF / _DEAD_SHARE), bar)))
 
