@@ -17,6 +17,7 @@ from isp.compiler.vector import (
     maximum,
     minimum,
     select,
+    splat,
     sqrt,
     store,
 )
@@ -34,6 +35,8 @@ from isp.stages.demosaic._method import Method, colors_of
 from isp.stages.demosaic._trained import origin_in, shipped
 
 _CLIPPING_ROWS = 96
+_TINY = 1e-20
+_STAIN = 6e-3  # the energy of broad colour noise that is left under the root, over the slope
 _UNDERSHOOT = 0.25  # under the root; thin dark lines need some
 
 
@@ -54,11 +57,17 @@ def _root(out: Planes, mosaic: Planes, sensor: Sensor) -> None:
 @in_place
 @kernel
 def _square(out: Planes, picture: Planes, sensor: Sensor) -> None:
-    """Undo `_root`."""
-    for channel in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                value = load(picture, channel, y, x)
+    """Undo `_root`. Colour too faint to tell from the noise over the network's reach goes grey."""
+    for y in range(out.shape[1]):
+        for x in range(0, out.shape[2], LANES):
+            colors = load(picture, 0, y, x), load(picture, 1, y, x), load(picture, 2, y, x)
+            grey = (colors[0] + colors[1] + colors[2]) * (1 / 3)
+            energy = splat(_TINY)
+            for color in colors:
+                energy += (color - grey) * (color - grey)
+            lost = sensor.stain / (energy + sensor.stain)
+            for channel, color in enumerate(colors):
+                value = color - (color - grey) * lost
                 store(out, channel, y, x, value * (abs(value) + 2 * sensor.toe))
 
 
@@ -107,7 +116,10 @@ def _sensor(layout: Layout, noise: Profile, clipped: bool) -> Sensor:
     zeros = -BELOW_BLACK * np.sqrt(offsets) if clipped else np.zeros(3)
     sites = layout.site_colors()[..., 0]
     return Sensor(
-        toe_for(slopes, offsets), site_table(zeros[sites]), profile[layout.block_colors()]
+        toe_for(slopes, offsets),
+        site_table(zeros[sites]),
+        profile[layout.block_colors()],
+        _STAIN * float(slopes.mean()),
     )
 
 

@@ -32,7 +32,8 @@ def joint(mosaic, pattern="RGGB", profile=None, after=(), **parameters):
 
 
 @pytest.mark.parametrize("name", ["double_bayer", *(f"joint_{name}" for name in PATTERNS)])
-def test_it_matches_pytorch(name):
+def test_it_matches_pytorch(name, monkeypatch):
+    monkeypatch.setattr("isp.stages.demosaic.joint._STAIN", 0.0)
     job, _, kind = name.partition("_")
     with np.load(VECTORS) as stored:
         expected = stored[f"{name}_output"]
@@ -63,6 +64,12 @@ def test_noise_clipped_at_black_does_not_lift_the_shadows():
     assert mosaic.mean() > 0.017
     result = np.asarray(joint(mosaic, profile=((0.01, 9e-4),) * 3))
     assert result.mean(axis=(0, 1)) == pytest.approx([0.01] * 3, abs=0.003)
+
+
+def test_heavy_noise_on_grey_leaves_no_stains():
+    noise = 0.06, 2e-3
+    result = np.asarray(joint(noisy(flat(0.05), noise=noise), profile=(noise,) * 3))
+    assert (result[..., 0] - result[..., 2]).std() < 0.002
 
 
 def test_a_stated_profile_is_followed():
