@@ -158,9 +158,10 @@ def test_planes_never_reach_outside_the_buffer(name, width, height, stride, size
         frame = Frame.from_buffer(memory, name, width, height, stride=stride)
     except isp.IspError:
         return
-    start, end = np.lib.array_utils.byte_bounds(memory)
+    byte_bounds = getattr(np.lib, "array_utils", np).byte_bounds  # it moved in NumPy 2
+    start, end = byte_bounds(memory)
     for plane in frame.planes:
-        low, high = np.lib.array_utils.byte_bounds(plane)
+        low, high = byte_bounds(plane)
         assert start <= low < high <= end
     assert np.array_equal(np.asarray(frame._copy()), np.asarray(frame))
 

@@ -23,6 +23,7 @@ def requirements() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
     tools = [each for each in extras.pop("dev") if each not in _NOT_FOR_TESTS]
+    del extras["codecs"]  # it needs NumPy 2
     needed = [*project["dependencies"], *(each for group in extras.values() for each in group)]
     pins = [_pinned(each) for each in needed if not each.startswith("isp[")]
     return pins + [each for each in tools if not each.startswith("isp[")]

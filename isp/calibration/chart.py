@@ -128,7 +128,7 @@ def _upright(average: Average, profile: CameraProfile, corners: Array, reference
     readings = [read_patches(average, profile, np.roll(corners, turn, axis=0)) for turn in (0, 1)]
 
     def misfit(patches: Patches) -> float:
-        matrix = np.linalg.lstsq(patches.means, reference)[0]
+        matrix = np.linalg.lstsq(patches.means, reference, rcond=None)[0]
         return float(np.abs(patches.means @ matrix - reference).mean())
 
     return min((reading.reordered(flip) for reading in readings for flip in flips), key=misfit)

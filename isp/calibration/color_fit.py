@@ -27,7 +27,7 @@ class Model(NamedTuple):
     def colors(self, camera: Array) -> Array:
         """The patches in linear sRGB, as they would be under even light and with no flare."""
         evened = np.exp(-self.light @ _LIGHT_SHAPES)[..., None]
-        return np.asarray((camera @ self.matrix.mT - self.flare[..., None]) * evened)
+        return np.asarray((camera @ self.matrix.swapaxes(-1, -2) - self.flare[..., None]) * evened)
 
 
 def differences(colors: Array, reference: Array) -> Array:
@@ -44,7 +44,7 @@ def fit(camera: Array, reference: Array, used: Array) -> Model:
     # Camera colours are nearly parallel. Independent ones make the search far shorter.
     _, spread, axes = np.linalg.svd(camera[used], full_matrices=False)
     whitening = axes.T / np.maximum(spread, 0.01 * spread[0])
-    start = np.linalg.lstsq(camera[used] @ whitening, reference[used])[0].T
+    start = np.linalg.lstsq(camera[used] @ whitening, reference[used], rcond=None)[0].T
     balance = camera[used].mean(axis=0) / reference[used].mean()
 
     def model(values: Array) -> Model:

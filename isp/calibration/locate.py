@@ -50,7 +50,9 @@ def homography(sources: Array, targets: Array, weights: Array | float = 1.0) -> 
         ]
     )
     scale = np.tile(weights * one, 2)
-    solution = np.linalg.lstsq(equations * scale[:, None], np.concatenate([u, v]) * scale)[0]
+    solution = np.linalg.lstsq(
+        equations * scale[:, None], np.concatenate([u, v]) * scale, rcond=None
+    )[0]
     return np.append(solution, 1).reshape(3, 3)
 
 
@@ -62,6 +64,11 @@ def project(mapping: Array, points: Array) -> Array:
 def find_chart(overview: Overview, average: Average) -> Array:
     """The sensor (x, y) of the four corner patches' centres, in order round the chart."""
     cv2 = import_opencv("finding the chart without --corners")
+    if not (hasattr(cv2, "mcc") and hasattr(cv2.mcc.CCheckerDetector, "setColorChartType")):
+        raise InputError(
+            f"{average.name}: finding the chart needs OpenCV 5, not {cv2.__version__}; "
+            "or give --corners"
+        )
     colors = np.maximum(overview.colors, 0)
     if average.colors == 4 and average.format.cfa:  # any likeness of red, green and blue will do
         letters = average.format.cfa.colors

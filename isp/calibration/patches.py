@@ -72,7 +72,7 @@ def noise_profile(patches: Patches) -> Array:
         terms = np.column_stack([np.maximum(level, 0), np.ones_like(level)])
         expected = np.maximum(variance, 1e-14)
         for _ in range(5):  # a variance is as uncertain as it is large
-            line = np.linalg.lstsq(terms / expected[:, None], variance / expected)[0]
+            line = np.linalg.lstsq(terms / expected[:, None], variance / expected, rcond=None)[0]
             if line.min() < 0:
                 kept = int(line.argmax())
                 line = np.eye(2)[kept] * variance.sum() / max(terms[:, kept].sum(), 1e-14)

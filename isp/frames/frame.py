@@ -200,7 +200,7 @@ class Frame:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         storage, width, height = self.format.storage, self.format.width, self.format.height
         if storage is None or (len(self.planes) == 1 and not storage.packing):
-            return np.array(self.planes[0], dtype, copy=copy)
+            return _as_array(self.planes[0], dtype, copy)
         whole = None if storage.packing else buffers.joined_view(self.planes)
         if whole is None:
             if copy is False:
@@ -210,8 +210,8 @@ class Frame:
             whole = np.concatenate([plane.reshape(-1) for plane in self.planes])
             copy = None
         if storage.is_stacked:
-            return np.array(np.moveaxis(whole.reshape(3, height, width), 0, 2), dtype, copy=copy)
-        return np.array(whole.reshape(storage.array_shape(width, height)), dtype, copy=copy)
+            return _as_array(np.moveaxis(whole.reshape(3, height, width), 0, 2), dtype, copy)
+        return _as_array(whole.reshape(storage.array_shape(width, height)), dtype, copy)
 
     def _repr_png_(self) -> bytes:
         """A small picture for notebooks."""
@@ -276,6 +276,11 @@ def _size_of_array(buffer: Any, storage: PixelFormat, stride: int | None) -> tup
     raise UsageError(
         f"give `width` and `height`: only an array in {storage.name}'s own shape can do without"
     )
+
+
+def _as_array(array: NDArray[Any], dtype: DTypeLike | None, copy: bool | None) -> NDArray[Any]:
+    """NumPy 1 takes no None for `copy`."""
+    return np.asarray(array, dtype) if copy is None else np.array(array, dtype, copy=copy)
 
 
 def _checked_out(out: NDArray[Any], format: Format, storage: PixelFormat) -> NDArray[Any]:

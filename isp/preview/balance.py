@@ -85,7 +85,9 @@ def _light_for(
     for _ in range(_ROUNDS):
         here = miss(light)
         slopes = np.stack([miss(light + step) - here for step in np.eye(2)], axis=1)
-        light = (light - np.linalg.lstsq(slopes, here)[0]).clip(_LEAST_LIGHT, _MOST_LIGHT)
+        light = (light - np.linalg.lstsq(slopes, here, rcond=None)[0]).clip(
+            _LEAST_LIGHT, _MOST_LIGHT
+        )
     return round(_MILLION / float(light[0])), round(float(light[1]), 1)
 
 

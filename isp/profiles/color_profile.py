@@ -74,7 +74,7 @@ def _from_icc(data: bytes) -> ColorProfile:
     to_prophoto = _transform(data)
     with np.errstate(all="ignore"):
         pale = np.stack(np.meshgrid(*[np.linspace(0.1, 0.5, 5)] * 3), axis=-1).reshape(-1, 3)
-        matrix: Array = np.linalg.lstsq(pale, to_prophoto(pale))[0].T.astype(float)
+        matrix: Array = np.linalg.lstsq(pale, to_prophoto(pale), rcond=None)[0].T.astype(float)
         matrix /= matrix.sum(axis=1, keepdims=True)
         if not np.isfinite(matrix).all() or np.linalg.cond(matrix) > 1000:
             raise ValueError("its colours make no sense")

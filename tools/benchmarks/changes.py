@@ -62,7 +62,7 @@ def small_frames() -> Iterator[Result]:
 
 _WHILE_SETTING = """
 import threading, time, isp
-live, frame = isp.Pipeline("live", threads=2), isp.read("sim:1920x1080")
+live, frame = isp.Pipeline("live", threads=2), isp.read("sim:640x480")
 live.prepare(frame)
 live.process(frame)
 
@@ -91,5 +91,5 @@ def setting_on_an_empty_cache() -> Iterator[Result]:
         environment = os.environ | {"ISP_CACHE_DIR": folder}
         printed = subprocess.check_output([sys.executable, "-c", _WHILE_SETTING], env=environment)
     longest, median, count = map(float, printed.split())
-    job = "The longest 1080p frame while another thread changes six settings, on an empty cache"
+    job = "The longest 640x480 frame while another thread changes six settings, on an empty cache"
     yield Result(job, longest, notes=f"the median of {count:.0f} is {duration(median)}")

@@ -166,7 +166,7 @@ def _stand_in_matrix(file: BinaryIO, shape: tuple[int, ...]) -> ColorMatrix | No
         )
     except rawpy.LibRawError:
         return None
-    matrix = np.linalg.lstsq(camera, srgb)[0].T
+    matrix = np.linalg.lstsq(camera, srgb, rcond=None)[0].T
     keeps_grey = np.allclose(matrix.sum(axis=1), 1, atol=0.01)
     if not keeps_grey or np.allclose(matrix, np.eye(3), atol=0.01):
         return None
