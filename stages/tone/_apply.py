@@ -65,10 +65,10 @@ def _tone(
             low = minimum(minimum(color[0], color[1]), color[2])
             light = minimum(high * gain, _BRIGHTEST)
             new_high = minimum(curved(light, curve), ceiling)
-            inside = minimum(curved(minimum(low * gain, _BRIGHTEST), curve), ceiling)
-            # A colour outside the gamut keeps its proportions, as far as the floor allows.
-            outside = maximum(low * (new_high / high), floor)
-            new_low = select(low > 0.0, inside, outside)
+            new_low = minimum(curved(minimum(low * gain, _BRIGHTEST), curve), ceiling)
+            if any_lane(~(low > 0.0)):
+                # A colour outside the gamut keeps its proportions, as far as the floor allows.
+                new_low = select(low > 0.0, new_low, maximum(low * (new_high / high), floor))
             stretch = (new_high - new_low) / maximum(high - low, _TINY)
             for channel in range(3):
                 store(out, channel, y, x, new_low + (color[channel] - low) * stretch)
