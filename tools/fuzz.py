@@ -74,6 +74,7 @@ if __name__ == "__main__":
             "png",
             "packed",
             "toml",
+            "json",
             "notes",
             "dcp",
             "heic",

@@ -108,7 +108,7 @@ def filtered_mosaic(mosaic: Format, strength: float, white: float, shot: float |
     """`shot` is the sensor's exposure, by whose changes the past is brightened."""
     own = to_cells(mosaic)
     last = Previous(lambda: mixture, first=own)
-    last_shares = Previous(lambda: kept_share, first=filled(half_size(own, 1), UNKNOWN))
+    last_shares = Previous(lambda: channels(coarse[0], 4), first=filled(half_size(own, 1), UNKNOWN))
     measured = measure_cells(own, last, last_shares, white, shot)
 
     def assumed(found: Statistic) -> CellNoise:
@@ -129,8 +129,8 @@ def filtered_mosaic(mosaic: Format, strength: float, white: float, shot: float |
     mixed = Tiled(own.format, _mix, inputs=(own, last, Input(share, scale=HALF)), args=(gain,))
 
     # The shares go down the pyramid as a fifth channel, so one pass gives them and the mixture.
-    mixture, kept_share = kept(mixed), kept(share)
-    coarse = [kept(Stack(half_size(own, 5), (halved(mixture), kept_share)))]
+    mixture = kept(mixed)
+    coarse = [kept(Stack(half_size(own, 5), (halved(mixed), share)))]
     while len(coarse) < len(_LEVEL_SHARES):
         coarse.append(halved(coarse[-1], keep=True))
     levels = [mixture, *(channels(each, 0, 4) for each in coarse)]
