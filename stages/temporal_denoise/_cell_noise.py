@@ -24,7 +24,7 @@ _COUNT, _LEVEL, _SPREAD, _OF_COLORS, _OF_GREENS, _RECORD = range(6)
 _UNIT, _LARGEST = 2.0**44, 2.0**10  # totals are integers
 _CLIPPED = 0.7  # of white, for a cell's mean: green comes first
 _GROUPS, _QUIET = 6, 0.25  # chosen on the training pictures
-_FLOORS = np.array([0.003, 0.001, 0.01, 0.0003, 0.03, 0.1])
+_FLOORS = np.array([0.003, 0.001, 0.01, 0.0003, 0.03, 0.1, 0.3, 3.0])
 
 
 class CellNoise(NamedTuple):
