@@ -9,9 +9,10 @@ import numpy as np
 
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
-from isp.contract.steps import Amend, Derived, Operand, Step, View, format_of
+from isp.contract.steps import Amend, Operand, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import ColorMatrix, Metadata, as_rows
+from isp.stages._shared.control import then
 from isp.stages._shared.mixing import mixed
 from isp.stages._shared.noise import NOISE_LEFT, Profile
 from isp.stages._shared.yuv import as_rgb, as_yuv
@@ -71,7 +72,7 @@ def denoise(
         known = measure_noise(rgb, spectrum.checkerboard).then(lambda found: found)
 
     def given(function: Callable[[Noise], Any]) -> Any:
-        return _then(known, function)
+        return then(known, function)
 
     def shrinking(depth: int, found: Noise) -> Shrinking:
         window = 9 * (found.slope / 4 if is_linear else found.slope)  # the root halves deviations
@@ -104,13 +105,6 @@ def _spectrum(source: Format) -> _Spectrum:
     return _DEMOSAICED if source.source_storage and source.source_storage.channels == 1 else _WHITE
 
 
-def _then(value: Any, function: Callable[[Any], Any]) -> Any:
-    """The function of a value that may be yet to be measured."""
-    if isinstance(value, Derived):
-        return value.measure.then(lambda found: function(value.function(found)))
-    return function(value)
-
-
 def _known_noise(source: Format, metadata: Metadata, deviation: float | None) -> Any:
     """A `Noise`, one that an earlier stage will measure, or None."""
     if deviation is not None:
@@ -122,7 +116,7 @@ def _known_noise(source: Format, metadata: Metadata, deviation: float | None) ->
     if source.model == "rgb" and source.primaries != "camera":
         return None
     profile = metadata.noise_profile or metadata.extra.get(NOISE_LEFT)
-    return _then(profile, _for_all_colors) if profile else None
+    return then(profile, _for_all_colors) if profile else None
 
 
 def _for_all_colors(profile: Profile) -> Noise:
