@@ -79,6 +79,8 @@ def merge_into(
             raise UsageError(
                 f"{output}: a DNG holds sensor data, and {source.name} is not; use .tif"
             )
+        if stays_raw and first.format.transfer != "linear":
+            raise UsageError(f"{output}: a DNG is linear, and {source.name} is not; use .tif")
         pipeline.agree(sink, first)
         burst = _Frames(itertools.chain([first], frames), count)
         picture = pipeline.process(burst)

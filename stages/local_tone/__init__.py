@@ -63,7 +63,7 @@ def local_tone(
     if not any(controls):
         return source
     source.require(model=("rgb", "grey", "yuv"), channels=(1, 3))
-    needs_light = source.transfer in HIGH_RANGE or (dehaze and source.model == "yuv")
+    needs_light = source.transfer in HIGH_RANGE or extra_stops or (dehaze and source.model == "yuv")
     picture = as_light(source) if needs_light else source
     if not smoothing:  # or else all that comes before would run twice
         picture = View(format_of(picture), picture, keep=True)
@@ -92,7 +92,7 @@ def local_tone(
         shares, stops = for_this_frame(found), from_pivot
         if keeps_scene:  # a mean of roots, as for automatic exposure
             stops = stops - 2 * np.log2(shares.mean(axis=1) @ np.exp2(stops / 2))
-        gains = by_row(np.exp2(lifts(shares, stops, controls, white) / gamma))
+        gains = by_row(np.exp2(lifts(shares, stops, controls, white, extra_stops > 0) / gamma))
         if not dehaze:
             return Tables(gains, gains, 0.0)
         veils, sky = haze(shares, stops, grid.values() - grid.toe, dehaze)

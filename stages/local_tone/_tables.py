@@ -18,6 +18,7 @@ _LIKENESS = 1.8  # stops: the deviation of the levels that count as one surface
 _DOUBT = 0.05  # a level with fewer neighbours than this share is its own base
 _LEAST_SLOPE = 0.1  # brighter stays brighter, or soft edges would get outlines
 _TOWARD_WHITE = 0.7  # of the way, at most
+_SHOULDER = 2.0  # how sharply light is rolled off toward white
 _STRONGEST = 2.0  # stops, of `shadows` and `highlights`
 _FADE = 4.0  # stops over which those two set in
 _SKY_SHARE = 0.1  # of the picture: its brightest parts, which show the haze itself
@@ -74,22 +75,27 @@ def _eased(stops: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(share * share * (3 - 2 * share))
 
 
-def lifts(shares: Values, stops: Values, controls: Controls, white: float | None) -> Values:
+def lifts(
+    shares: Values, stops: Values, controls: Controls, white: float | None, is_bracket: bool
+) -> Values:
     """The change of each level at each corner. All is in stops from the level that stays.
 
     A finished picture has a `white`. Nothing lies above it to bring down, so there compression
-    only lifts, and nothing is lifted past it.
+    only lifts, and nothing is lifted past it. A bracket of such pictures does have light above
+    white, and no look follows to roll it off, so that is done here.
     """
     likeness, level = _likeness(stops), stops[:, None]
     detail = (likeness * (level - stops) * (1 + _DOUBT)) @ shares / (likeness @ shares + _DOUBT)
     base = level - detail
-    excess = base if white is None else -np.logaddexp2(-3 * base, 0) / 3
+    excess = base if white is None or is_bracket else -np.logaddexp2(-3 * base, 0) / 3
     lift = controls.clarity * detail - controls.compression * excess
     if controls.shadows:
         lift += controls.shadows * _STRONGEST * _eased(-0.5 - base)
     if controls.highlights:
         lift += controls.highlights * _STRONGEST * _eased(base + 2)
-    if white is not None:
+    if white is not None and is_bracket:
+        lift -= np.logaddexp2(_SHOULDER * (level + lift - white), 0) / _SHOULDER
+    elif white is not None:
         lift = np.minimum(lift, _TOWARD_WHITE * np.maximum(white - level, 0))
     spare = lift + level * (1 - min(_LEAST_SLOPE, 1 - controls.compression))
     rising = np.maximum.accumulate(spare) + np.minimum.accumulate(spare[::-1])[::-1]

@@ -45,6 +45,8 @@ def merge(
     if burst.complete and len(burst) == 1 and scale == 1:
         return source
     name = metadata.name or f"frame {len(burst)}"
+    if name == burst[0].name:  # a clip's frames share its name
+        name = f"a frame of {name}"
     _check_camera(burst[0], metadata, name)
     exposure, gains = _exposure(metadata, burst[0]), _balance(source, burst[0])
     samples = as_light(source)
@@ -82,9 +84,18 @@ def _exposure(own: Metadata, first: Metadata) -> float:
 
 
 def _settings(metadata: Metadata) -> tuple[float | None, ...]:
-    number: Any = metadata.exif.get("FNumber")
-    opening = float(number) ** -2 if hasattr(number, "__float__") and number > 0 else None
-    return metadata.exposure_time, metadata.gain, opening
+    """A finished picture has its time and gain only in its Exif."""
+
+    def recorded(name: str) -> float:
+        value: Any = metadata.exif.get(name)
+        return float(value) if hasattr(value, "__float__") and value > 0 else 0.0
+
+    number = recorded("FNumber")
+    return (
+        metadata.exposure_time or recorded("ExposureTime"),
+        metadata.gain or recorded("ISOSpeedRatings") / 100,
+        number**-2 if number else None,
+    )
 
 
 def _balance(source: Format, first: Metadata) -> NDArray[np.float64]:

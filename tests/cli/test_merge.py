@@ -41,6 +41,28 @@ def test_a_brackets_dng_stays_below_white_and_says_how_much_darker_it_is():
     assert green.mean() * 8 == pytest.approx(light[20:-20:2, 181:195:2, 1].mean(), rel=0.03)
 
 
+def test_a_bracket_of_jpegs_is_known_by_its_exif_and_shows_what_the_first_clipped():
+    light = COLORS * 2 ** np.linspace(-3, 3, 208, dtype="f4")[:, None]
+    for number, time in enumerate((0.01, 0.00125, 0.08)):
+        view = (np.minimum(light * time * 100, 1) ** (1 / 2.2) * 255).round().astype("u1")
+        frame = isp.Frame.from_array(view).replace(exif={"ExposureTime": time})
+        isp.write(f"bracket/{number}.jpg", frame, quality=98)
+    assert run("merge", "bracket", "-o", "out.png").status == 0
+    first, merged = (np.asarray(isp.read(name)) for name in ("bracket/0.jpg", "out.png"))
+    clipped = first.min(axis=2) >= 253
+    assert clipped.mean() > 0.05 and (merged.min(axis=2)[clipped] >= 253).mean() < 0.02
+    assert merged[:, :30].mean() > 1.2 * first[:, :30].mean()
+
+
+def test_a_frame_of_a_clip_that_is_left_out_is_called_a_frame():
+    with isp.open("clip.ser", "w") as sink:
+        for seed in range(2):
+            grain = np.random.default_rng(seed).normal(size=(320, 416))
+            view = (0.5 + ndimage.gaussian_filter(grain, 3)).clip(0, 1)
+            sink.write(isp.Frame.from_array((view * 255).round().astype("u1")))
+    assert "a frame of clip.ser is left out" in run("merge", "clip.ser", "-o", "out.png").err
+
+
 def test_only_the_sharpest_frames_of_a_clip_are_taken():
     with isp.open("clip.ser", "w") as sink:
         for number in range(10):
