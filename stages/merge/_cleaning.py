@@ -9,6 +9,7 @@ from isp.stages._shared.frames.pyramid import all_details, halved, kept, pyramid
 from isp.stages._shared.frames.shrinking import Grain, shrunk
 from isp.stages._shared.frames.survey import noise_on, surveyed_pictures
 from isp.stages.merge._averaging import Mean
+from isp.stages.merge._rooting import rooted, unrooted
 
 
 @wide_kernel
@@ -23,11 +24,12 @@ def _share_in_common(out: Planes, share: Planes) -> None:
 def noise_of_first(first: Operand, mean: Mean) -> Measure:
     """A `Survey`."""
     share = Tiled(format_of(mean.weights), _share_in_common, inputs=(mean.share(),))
-    return surveyed_pictures(to_opponents(first), to_opponents(mean.light), share, 0.5)
+    ours, theirs = to_opponents(rooted(first)), to_opponents(rooted(mean.light))
+    return surveyed_pictures(ours, theirs, share, is_light=False, white=0.7)
 
 
 def cleaned(mean: Mean, survey: Measure, grain: Grain) -> Operand:
-    levels = pyramid(to_opponents(mean.light), 1)
+    levels = pyramid(to_opponents(rooted(mean.light)), 1)
     levels += pyramid(halved(levels[-1], keep=True), LEVELS - 2)
     shares = pyramid(mean.share(), 1)
     shares += pyramid(halved(shares[-1], keep=True), LEVELS - 3)
@@ -37,4 +39,4 @@ def cleaned(mean: Mean, survey: Measure, grain: Grain) -> Operand:
         result = shrunk(details, result, noise, shares[level], levels[level + 1], grain=grain)
         if level == 2:  # so that the coarse levels' halos do not reach the finest
             result = kept(result)
-    return from_opponents(result, format_of(mean.light))
+    return unrooted(from_opponents(result, format_of(mean.light)))

@@ -20,7 +20,7 @@ from isp.stages.merge._sorting import OFFSET_X, OFFSET_Y, SAMPLE, SUMS, WEIGHT
 _ROUNDS, _STEP, _MOMENTUM = 18, 0.8, 0.7
 # Chosen on the training pictures: how firmly neighbours' changes are tied, at the usual noise.
 _LUMA_TIE, _CHROMA_TIE = 0.03, 0.2
-_USUAL_NOISE = 3e-4  # the variance of the finest details at a level of 0.18, aliasing included
+_USUAL_NOISE = 4e-4  # the variance of the finest details in middle grey's root, with aliasing
 _EDGE = 4e-4  # a squared step above this share of the light loosens a tie
 _SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
 
@@ -133,7 +133,7 @@ def _descend(
 
 
 def _ties(found: Survey) -> tuple[float, float]:
-    noise = found.levels[0].at(0.18)
+    noise = found.levels[0].at(0.38)
     luma = _LUMA_TIE * min(max(noise / _USUAL_NOISE, 0.5), 100.0) ** 0.5
     return luma, _CHROMA_TIE + luma - _LUMA_TIE
 

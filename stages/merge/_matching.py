@@ -33,6 +33,7 @@ from isp.stages._shared.frames.survey import from_survey, surveyed_pictures
 from isp.stages._shared.frames.warping import warped
 from isp.stages._shared.math import clamp
 from isp.stages.merge._averaging import Mean
+from isp.stages.merge._rooting import rooted, unrooted
 
 _ALL_TAKEN, _NONE_TAKEN = 1.5, 4.0  # squared differences, over what noise would give
 _ALIASING, _ALIASING_OF_SAMPLES = 0.05, 0.2  # differences up to this share of the texture's energy
@@ -186,13 +187,13 @@ def matched(shot: Shot, mean: Mean, precise: bool) -> Match:
     def first_levels(light: Operand) -> list[Operand]:
         return [compared(light), halved(compared(light), keep=True)]
 
-    light = kept(shot.light)
-    fixed, moving = first_levels(mean.light), first_levels(light)
+    roots = kept(rooted(shot.light))
+    fixed, moving = first_levels(mean.light), first_levels(unrooted(roots))
     search = Search((2 if precise else 0, 2), neighbors=1.0, fixed_is_cleaner=True)
     flow = flows(fixed, moving, search)
-    moved = warped(light, flow[0], taps=6)
+    moved = unrooted(warped(roots, flow[0], taps=6, brighten=False), flow[0])
     share = mean.share(shot.exposure)
-    survey = surveyed_pictures(compared(moved), fixed[0], share, ceiling / 2)
+    survey = surveyed_pictures(compared(moved), fixed[0], share, True, ceiling / 2)
     gain = from_survey(survey, lambda found: found.gain)
 
     ours, theirs = pyramid(warped(moving[1], flow[1], 1), 1), pyramid(fixed[1], 1)

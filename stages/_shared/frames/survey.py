@@ -141,11 +141,13 @@ def surveyed(
     )
 
 
-def surveyed_pictures(own: Operand, other: Operand, share: Operand, white: float) -> Measure:
-    """The same for two pictures of linear light, whose pyramids are made only where it looks."""
+def surveyed_pictures(
+    own: Operand, other: Operand, share: Operand, is_light: bool, white: float
+) -> Measure:
+    """The same for two pictures, whose pyramids are made only where it looks."""
     ours, theirs = pyramid(own, LEVELS), pyramid(other, LEVELS)
     details = list(zip(all_details(ours), all_details(theirs), strict=True))
-    return surveyed(details, (ours[-1], theirs[-1]), share, True, white)
+    return surveyed(details, (ours[-1], theirs[-1]), share, is_light, white)
 
 
 def from_survey(survey: Measure, function: Callable[[Survey], Any]) -> Derived:
