@@ -30,7 +30,9 @@ class Tag(IntEnum):
     CFARepeatPatternDim = 33421
     CFAPattern = 33422
     ExifDirectory = 34665
+    ExposureTime = 33434
     InterColorProfile = 34675
+    ISOSpeedRatings = 34855
     MakerNote = 37500
     DNGVersion = 50706
     DNGBackwardVersion = 50707

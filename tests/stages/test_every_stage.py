@@ -44,7 +44,7 @@ AT_WORK = [
     ("statistics", {"value": "all", "region": [0.1, 0.2, 0.9, 1]}, ()),
     ("stitch", {"ratio": 4}, (MOSAIC, COLORS)),
     ("undistort", {"matrix": [30, 0, 20, 0, 30, 15, 0, 0, 1], "coefficients": [0.3, 0, 0, 0]}, ()),
-    ("tone", {"exposure": "auto", "look": "standard", "saturation": 1.2}, ()),
+    ("tone", {"exposure": "auto", "look": "standard", "saturation": 0.2}, ()),
     ("warp", {}, (COLORS.replace(warp=Warp(((0.95, 0.1, 0, 0, 0, 0),), (0.3, 0.6))),)),
     *(("encode", {"format": name}, ()) for name in ("rgb8", "rgb16", "nv12", "yuyv", "grey8")),
     ("encode", {"format": "source"}, ()),

@@ -26,7 +26,6 @@ from isp.io.stills.sensor_samples import sensor_samples
 Entry = tuple[int, int | str, int, Any]  # code, TIFF type, count, value
 
 _D65 = 21
-_EXPOSURE_TIME, _ISO_SPEED = 33434, 34855  # TIFF/EP allows them in the first directory
 _OPCODE_LISTS = {Tag.OpcodeList2, Tag.OpcodeList3}
 
 
@@ -133,9 +132,11 @@ def _levels(frame: Frame, white: float, is_float: bool) -> list[Entry]:
     if noise := frame.metadata.noise_profile:
         tags.append((Tag.NoiseProfile, Type.DOUBLE, np.size(noise), np.ravel(noise).tolist()))
     if seconds := frame.metadata.exposure_time:  # a bracket is known by these two
-        tags.append(_fractions(_EXPOSURE_TIME, Type.RATIONAL, seconds))
+        tags.append(_fractions(Tag.ExposureTime, Type.RATIONAL, seconds))
     if gain := frame.metadata.gain:
-        tags.append(_integers(_ISO_SPEED, Type.SHORT, [min(max(round(100 * gain), 1), 0xFFFF)]))
+        tags.append(
+            _integers(Tag.ISOSpeedRatings, Type.SHORT, [min(max(round(100 * gain), 1), 0xFFFF)])
+        )
     if frame.metadata.baseline_exposure:
         stops = frame.metadata.baseline_exposure
         tags.append(_fractions(Tag.BaselineExposure, Type.SRATIONAL, stops))
