@@ -6,7 +6,7 @@ enlargement, except across edges, and in the same way in every colour.
 """
 
 from isp.compiler.kernels import Planes, wide_kernel
-from isp.compiler.vector import LANES, Lanes, load, splat, sqrt, store
+from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, splat, sqrt, store
 from isp.contract.steps import Input, Measure, Operand, Tiled, View, format_of
 from isp.stages._shared.frames.noise_model import Survey
 from isp.stages._shared.frames.pyramid import kept
@@ -15,6 +15,7 @@ from isp.stages._shared.resampling import sizes
 from isp.stages._shared.resampling.kernels import find_kernel
 from isp.stages._shared.resampling.planes import axes_between
 from isp.stages._shared.resampling.separable import resampled
+from isp.stages.merge._rooting import rooted, unrooted
 from isp.stages.merge._sorting import OFFSET_X, OFFSET_Y, SAMPLE, SUMS, WEIGHT
 
 _ROUNDS, _STEP, _MOMENTUM = 18, 0.8, 0.7
@@ -22,6 +23,7 @@ _ROUNDS, _STEP, _MOMENTUM = 18, 0.8, 0.7
 _LUMA_TIE, _CHROMA_TIE = 0.03, 0.2
 _USUAL_NOISE = 4e-4  # the variance of the finest details in middle grey's root, with aliasing
 _EDGE = 4e-4  # a squared step above this share of the light loosens a tie
+_DARKEST = 0.15  # no pixel rings below this share of its plain enlargement
 _SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
 
 
@@ -121,15 +123,19 @@ def _descend(
             for color in range(out.shape[0]):
                 pull, weight = _carried_back(residuals, means, color, y, x)
                 weight = weight * 0.6 + 0.02
+                plain = load(start, color, y + 1, x + 1)
+                dark = sqrt(0.2 / (abs(plain) + 0.01))  # the same error shows more there
                 for side in range(4):
                     firmness, common = links[side]
                     own = _step(picture, color, y + 1, x + 1, _SIDES[side])
                     own -= _step(start, color, y + 1, x + 1, _SIDES[side]) + common
+                    firmness *= dark
                     pull += (common * luma_tie + own * chroma_tie) * firmness
                     weight += firmness * chroma_tie
                 now = load(picture, color, y + 1, x + 1)
                 onward = (now - load(before, color, y, x)) * _MOMENTUM
-                store(out, color, y, x, now + pull * _STEP / weight + onward)
+                least = minimum(plain, plain * _DARKEST)
+                store(out, color, y, x, maximum(now + pull * _STEP / weight + onward, least))
 
 
 def _ties(found: Survey) -> tuple[float, float]:
@@ -142,7 +148,8 @@ def doubled_picture(mean: Operand, sums: Operand, survey: Measure) -> Operand:
     """`mean` is the merged picture at the frames' own size."""
     small = format_of(mean)
     format, lanczos = sizes.scaled(small, 2, 2), find_kernel("lanczos", None)
-    start = View(format, resampled(kept(mean), axes_between(small, format), lanczos))
+    roots = resampled(kept(rooted(mean)), axes_between(small, format), lanczos)
+    start = unrooted(View(format, roots))
     means, ties = Tiled(format_of(sums), _means, inputs=(sums,)), from_survey(survey, _ties)
     picture: Operand = start
     before = picture
