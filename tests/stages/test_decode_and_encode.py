@@ -126,6 +126,8 @@ def test_curves_are_right_to_a_fraction_of_a_step(transfer, format, largest, sla
     ramp = (np.linspace(0, 1, 30000, dtype=np.float32) ** 2).reshape(100, 100, 3)
     frame = isp.Frame.from_array(ramp, transfer="linear")
     result = np.asarray(encoded(frame, format=format, transfer=transfer))
+    if transfer == "pq":  # its power of 79 multiplies float32's rounding by as much
+        slack += 79 * 2.0**-24 * largest
     assert (
         abs(result - TRANSFERS[transfer].encode(ramp.astype(float)) * largest).max() < 0.5 + slack
     )
