@@ -99,10 +99,7 @@ class Drafts:
         # Work on detail is lost in binning, and on a small frame it would be overdone.
         if done or node.stage.role == "detail":
             return replace(node, values={BYPASS.name: True})
-        values = dict(node.values)
-        for name, parameter in node.stage.parameters.items():
-            if parameter.about.pixels and isinstance(length := values.get(name), int | float):
-                values[name] = parameter.clamp(type(length)(length / self._factor))
+        values = node.stage.with_lengths_scaled(node.values, 1 / self._factor)
         return replace(node, values=values)
 
 

@@ -10,7 +10,7 @@ from isp.base.file_stamp import file_stamp
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, skipped_settings, with_sidecar, write_sidecar
 from isp.frames.frame import Frame
-from isp.io.clips.sequence import NUMBER, _natural, matching_files
+from isp.io.clips.sequence import NUMBER, matching_files, natural_order
 from isp.io.sources import is_sequence
 from isp.io.stills.files import STILL_SUFFIXES
 from isp.preview.compare import moves_places
@@ -31,7 +31,7 @@ def photographs(name: str, open_source: OpenSource) -> list[str]:
         with open_source(name) as source:
             if source.rate or (NUMBER.search(name) and not os.path.isdir(name)):
                 return []
-    return sorted(_stills_below(name) if os.path.isdir(name) else files, key=_natural)
+    return sorted(_stills_below(name) if os.path.isdir(name) else files, key=natural_order)
 
 
 def _stills_below(top: str) -> Iterator[str]:

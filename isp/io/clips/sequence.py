@@ -46,7 +46,7 @@ class SequenceSource(Source):
         self._levels = levels
         self._files = [pattern, *more] if more else sorted(matching_files(pattern))
         if self._files == sorted(self._files):  # a shell's order too; any other is the user's own
-            self._files.sort(key=_natural)
+            self._files.sort(key=natural_order)
         if not self._files:
             raise InputError(f"{pattern}: no raw files or pictures are there")
         if os.path.isdir(pattern) and not more:
@@ -112,7 +112,7 @@ def matching_files(pattern: str) -> list[str]:
     return negatives if len(negatives) >= len(stills) / 2 else stills
 
 
-def _natural(path: str) -> list[tuple[str, int]]:
+def natural_order(path: str) -> list[tuple[str, int]]:
     parts = re.findall("([^0-9]*)([0-9]*)", path)
     return [(text.casefold(), int(number or -1)) for text, number in parts]
 
