@@ -35,6 +35,7 @@ from isp.stages.demosaic._method import Method, colors_of
 from isp.stages.demosaic._trained import origin_in, shipped
 
 _CLIPPING_ROWS = 96
+_STRONGEST_GRAIN = 1.7  # deviations; more would show as specks
 _TINY = 1e-20
 _STAIN = 6e-3  # the energy of broad colour noise that is left under the root, over the slope
 _UNDERSHOOT = 0.25  # under the root; thin dark lines need some
@@ -73,9 +74,11 @@ def _square(out: Planes, picture: Planes, sensor: Sensor) -> None:
 
 @in_place
 @kernel
-def _add_grain(out: Planes, picture: Planes, samples: Planes, sites: Planes, share: float) -> None:
+def _add_grain(
+    out: Planes, picture: Planes, samples: Planes, sites: Planes, sensor: Sensor, share: float
+) -> None:
     """Give back a share of what each sample lost, to all colours alike."""
-    period = len(sites)
+    period, most = len(sites), splat(sensor.deviation) * _STRONGEST_GRAIN
     for y in range(out.shape[1]):
         phase = 0
         for x in range(0, out.shape[2], LANES):
@@ -86,7 +89,7 @@ def _add_grain(out: Planes, picture: Planes, samples: Planes, sites: Planes, sha
             )
             site = load(sites, y % period, phase)
             own = select(site == 0, red, select(site == 1, green, blue))
-            kept = (load(samples, 0, y, x) - own) * share
+            kept = minimum(maximum(load(samples, 0, y, x) - own, -most), most) * share
             store(out, 0, y, x, red + kept)
             store(out, 1, y, x, green + kept)
             store(out, 2, y, x, blue + kept)
@@ -115,10 +118,12 @@ def _sensor(layout: Layout, noise: Profile, clipped: bool) -> Sensor:
     slopes, offsets = profile.T
     zeros = -BELOW_BLACK * np.sqrt(offsets) if clipped else np.zeros(3)
     sites = layout.site_colors()[..., 0]
+    toe = toe_for(slopes, offsets)
     return Sensor(
-        toe_for(slopes, offsets),
+        toe,
         site_table(zeros[sites]),
         profile[layout.block_colors()],
+        float(max(slopes.mean(), offsets.mean() / toe**2)) ** 0.5 / 2,
         _STAIN * float(slopes.mean()),
     )
 
@@ -155,7 +160,7 @@ def _build(
     picture = network.picture(samples, sensor)
     grain = 1 - strength if scale == 1 else 0.0
     if grain:
-        arguments = site_table(sites), grain
+        arguments = site_table(sites), sensor, grain
         picture = Tiled(
             picture.format, _add_grain, inputs=(picture, samples), args=arguments, align=sites.shape
         )

@@ -20,6 +20,7 @@ from isp.compiler.vector import (
     deinterleave,
     interleave,
     load,
+    maximum,
     minimum,
     splat,
     sqrt,
@@ -32,6 +33,7 @@ _HALF_SIZE = (Fraction(1, 2), Fraction(1, 2))
 _TINY = 1e-20
 # Contrast below this share of a window's noise is smooth; chosen on the training pictures.
 _SMOOTH, _SMOOTH_RAISE = 0.025, 4.0
+_DARKEST_GRAIN = 1.5  # deviations
 _REMEMBERED = 4  # values for each column, in `_with_rows_above`
 
 Memory = NDArray[np.float32]
@@ -151,6 +153,8 @@ def _rebuild(
     toe: float,
 ) -> None:
     """The cleaned coarse picture, plus what is kept of the details. The last level gives RGB."""
+    # The root deepens dark samples, so the grain that is kept would have specks in it.
+    darkest = sqrt(splat(level.luma / 9)) * -_DARKEST_GRAIN
     for y in range(2):
         for x in range(0, out.shape[2] + LANES, LANES):
             _energies(above, details, y, x)
@@ -162,8 +166,10 @@ def _rebuild(
             for half in range(2):
                 x = pair + half * LANES
                 luma_energy, chroma_energy = _energies(above, details, y + 2, x)
-                kept = 1 - minimum(limits[half] / luma_energy, 1.0) * level.luma_share
-                luma = lumas[half] + load(details, 0, y + 1, x + 1) * kept
+                detail = load(details, 0, y + 1, x + 1)
+                noise = detail * minimum(limits[half] / luma_energy, 1.0)
+                grain = maximum(noise, darkest) * (1 - level.luma_share)
+                luma = lumas[half] + detail - noise + grain
                 kept = 1 - minimum(level.chroma / chroma_energy, 1.0) * level.chroma_share
                 first = firsts[half] + load(details, 1, y + 1, x + 1) * kept
                 second = seconds[half] + load(details, 2, y + 1, x + 1) * kept

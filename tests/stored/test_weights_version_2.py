@@ -15,7 +15,7 @@ def test_joint_weights():
     picture = np.asarray(isp.Pipeline([{"demosaic": {"weights": weights}}]).process(frame))
     # The weights are random, so any change in what they mean moves what they first gave.
     first = [
-        [[0.5188, 0.459, 0.2763], [0.4605, 0.4683, 0.4326]],
+        [[0.5188, 0.459, 0.2763], [0.4605, 0.4663, 0.4354]],
         [[0.467, 0.5502, 0.3216], [0.5748, 0.7622, 0.216]],
     ]
     assert picture[8:10, 8:10] == pytest.approx(np.array(first), abs=1e-3)

@@ -34,6 +34,7 @@ class Sensor(NamedTuple):
     toe: float
     zeros: NDArray[np.float32]  # what a zero stands for, over a period of rows and many columns
     variances: NDArray[np.float32]  # (block row, block column, local colour, slope and offset)
+    deviation: float  # under the root, at most
     stain: float  # the energy of the colour noise that is too broad for the network
 
 

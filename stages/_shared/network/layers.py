@@ -73,6 +73,5 @@ def convolved(features: Operand, skip: Operand, weights: Planes, floor: float) -
         inputs=inputs,
         args=(weights, floor, widest_lanes() == WIDE),
         align=(SQUARE, SQUARE * WIDE),
-        # Four products take as long as a copy, but at that price tiles grow to hundreds of MB.
-        effort=weights.size / (SQUARE**2 * WIDE) / 16,
+        effort=weights.size / (SQUARE**2 * WIDE) / 4,  # four products take as long as a copy
     )
