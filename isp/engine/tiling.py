@@ -21,7 +21,7 @@ Shape = tuple[int, int]
 
 # A rough cost model, in units of one value computed.
 _VALUES_A_MIB = 140_000  # what stays in a core's own cache, beside the frames passing through
-_MOST_VALUES = 2_000_000
+_MOST_VALUES = 1_200_000
 _ROW_COST = 40  # starting a row of a tile
 _STORED_ROW_COST = 500  # starting a row of a frame, before the prefetcher has caught up
 _CALL_COST = 600
@@ -155,6 +155,6 @@ def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[n
     overflow = np.log2(np.maximum(peak / (_VALUES_A_MIB * _own_cache_mib()), 1))
     # Narrower vectors ask less of the memory.
     slowdown = (0.06 * overflow + 0.02 * overflow**2) * widest_lanes() / WIDE
-    # Past this a tile gains next to nothing, and each thread holds one.
+    # Past this a tile gains next to nothing but for great effort, and each thread holds one.
     crowding = np.maximum(peak / _MOST_VALUES, 1)
-    return np.asarray((effort + work * (1 + slowdown)) * crowding**0.25)
+    return np.asarray(effort + work * (1 + slowdown) * crowding**0.25)
