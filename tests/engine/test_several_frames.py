@@ -147,6 +147,11 @@ def test_a_pipeline_that_folds_nothing_refuses_a_burst():
         isp.Pipeline([add]).process([flat(0), flat(1)])
 
 
+def test_a_fold_below_another_is_refused():
+    with pytest.raises(isp.IspError, match="mean_2: mean has already made one picture"):
+        isp.Pipeline([mean, add, mean]).process([flat(0), flat(0.8)])
+
+
 def test_check_stage_finds_a_fault_that_only_a_burst_shows():
     def _tile_wide(out, total, source):
         out[...] = total + source.max()
