@@ -2,15 +2,16 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
-from isp.base.errors import IspError, UsageError, unknown
+from isp.base.errors import IspError, IspWarning, UsageError, unknown
 from isp.base.limits import MAX_THREADS
 from isp.config import loader
 from isp.config.description import Description
@@ -18,8 +19,10 @@ from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
 from isp.formats.format import Format
 from isp.frames.frame import Frame
+from isp.runtime.courtesy import giving_way
 from isp.runtime.frames import Frames, first_of
 from isp.runtime.runner import Runner
+from isp.runtime.sliders import moved_sliders
 from isp.runtime.walk import feeding_statistics
 
 if TYPE_CHECKING:
@@ -109,23 +112,29 @@ class Pipeline:
         description, agreed = description or self._description, self._agreed
         return description if agreed is None else self._in_effect(description, *agreed)
 
-    def prepare(self, frame: Frames) -> None:
-        """Plan and compile for frames like this one. It leaves no mark on automatic settings."""
+    def prepare(self, frame: Frames, *, sliders: bool = True) -> None:
+        """Plan and compile for frames like this one. It leaves no mark on automatic settings.
+
+        With `sliders`, it also compiles what a change to any number with bounds may need.
+        """
         self.process(frame)
         if len(self._description.outputs) > 1:
             self.process_all(frame)
+        if sliders:
+            with warnings.catch_warnings(action="ignore", category=IspWarning):
+                self._runner.compile(moved_sliders(self._agreed_description()))
         self.reset()
 
     def set(self, settings: Mapping[str, Any]) -> None:
         """Change parameters, named `node.parameter`: from any thread, all or none, between frames.
 
-        None restores a default.
+        None restores a default. What the change needs is compiled here, while frames go on.
         """
         if not isinstance(settings, Mapping):
             raise UsageError("set takes a mapping, such as {'tone.exposure': 0.5}")
         if self._process != os.getpid():
             self._start()
-        with self._setting:
+        with self._setting, giving_way if self._runner.runs_elsewhere else nullcontext():
             description = self._description
             for key, value in settings.items():
                 description = description.with_setting(key, value)
@@ -138,7 +147,10 @@ class Pipeline:
         description = loader.load(pipeline)
         with self._setting:
             if self._runner.runs_elsewhere:
-                with suppress(IspError):  # it may be meant for other frames than the last
+                with (
+                    giving_way,
+                    suppress(IspError),
+                ):  # it may be meant for other frames than the last
                     self._runner.foresee(self._agreed_description(description))
             self._description = description
 

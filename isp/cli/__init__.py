@@ -31,6 +31,7 @@ _COMMANDS = {
     "compare": "Measure a picture against a reference.",
     "evaluate": "Score methods or pipelines on a folder of pictures.",
     "calibrate": "Make a camera profile from dark, flat and chart shots.",
+    "compile": "Fill the kernel cache ahead of time, for a container or a frozen program.",
 }
 _INTERRUPTED = 130
 

@@ -46,7 +46,7 @@ def command(name: str, pipeline: PipelineOptions, timed: bool, as_json: bool, **
 
 
 def _median_timings(pipeline: "Pipeline", frame: "Frame") -> dict[str, float]:
-    pipeline.prepare(frame)
+    pipeline.prepare(frame, sliders=False)
     runs = []
     for _ in range(_TIMED_RUNS):
         pipeline.process_all(frame)

@@ -1,6 +1,8 @@
 """How values reach a kernel: as rows of 64-bit slots, described by hashable kinds."""
 
+import math
 import struct
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +29,7 @@ WORKSPACE = Kind("float32", 1)
 TOTALS = Kind("int64", 1)
 REGION = Kind("tuple", members=(INTEGER,) * 4, record=Region)
 
-_FLOAT_BITS = struct.Struct("<f")
+_FLOAT_BITS, _BITS = struct.Struct("<f"), struct.Struct("<I")
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
 
 
@@ -36,23 +38,29 @@ def array_slots(array: NDArray[Any]) -> list[int]:
     return [array.ctypes.data, *array.shape, *array.strides[:-1]]
 
 
+@cache
+def _array_kind(dtype: np.dtype[Any], dimensions: int) -> Kind:
+    return Kind(dtype.name, dimensions)  # NumPy is slow to find the name
+
+
 def flatten(value: Any, slots: list[int], alive: list[Any]) -> Kind:
     """Append a value's slots, and to `alive` any array that they point into."""
     if isinstance(value, (float, np.floating)):
-        clamped = min(max(float(value), -_LARGEST_FLOAT), _LARGEST_FLOAT)
-        slots.append(int.from_bytes(_FLOAT_BITS.pack(clamped), "little"))
+        if abs(value := float(value)) > _LARGEST_FLOAT:
+            value = math.copysign(_LARGEST_FLOAT, value)
+        slots += _BITS.unpack(_FLOAT_BITS.pack(value))
         return FLOAT
     if isinstance(value, (int, np.integer, np.bool_)):
         slots.append(int(value))
         return BOOLEAN if isinstance(value, (bool, np.bool_)) else INTEGER
     if isinstance(value, tuple):
-        members = tuple(flatten(member, slots, alive) for member in value)
-        return Kind("tuple", members=members, record=None if type(value) is tuple else type(value))
+        members = tuple([flatten(member, slots, alive) for member in value])
+        return Kind("tuple", 0, False, members, None if type(value) is tuple else type(value))
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
-        array = np.ascontiguousarray(value, value.dtype.newbyteorder("="))
+        array = np.ascontiguousarray(value, value.dtype.type)  # in this machine's byte order
         alive.append(array)
         slots += array_slots(array)
-        return Kind(array.dtype.name, array.ndim)
+        return _array_kind(array.dtype, array.ndim)
     raise PipelineError(
         f"a kernel takes numbers, NumPy arrays and tuples of them, not {type(value).__name__}"
     )

@@ -1,8 +1,10 @@
 """Compile a kernel with Numba, and wrap it in an entry point of one fixed C signature."""
 
 import inspect
+import os
 import re
 from functools import cache, partial
+from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -16,10 +18,10 @@ from numba.core.registry import CPUDispatcher
 from isp.base.errors import PipelineError
 from isp.compiler import assumptions, lowering, memory, stored_bytes  # noqa: F401 (primitives)
 from isp.compiler.arguments import Kind
-from isp.compiler.fingerprint import from_library, is_helper, names_in
+from isp.compiler.fingerprint import from_library, is_helper, is_ours, names_in
 from isp.compiler.machine import target_machine
 from isp.compiler.numba_types import INT32, INT64, Rows, kernel_lanes
-from isp.compiler.store import ObjectCode
+from isp.compiler.unlinked import UnlinkedCompiler
 from isp.compiler.vector import LANES, LoadBytes, StoreBytes
 
 
@@ -30,7 +32,7 @@ def build(
     arguments: tuple[Kind, ...],
     checked: bool,
     lanes: int,
-) -> tuple[ObjectCode, bool]:
+) -> tuple[bytes, bool]:
     """The code of `int64 symbol(int64 *geometry, int64 *arguments)`, and whether it can be kept.
 
     The entry point returns 0, or the address of Numba's record of an exception.
@@ -56,16 +58,13 @@ def build(
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    values = (*module.functions, *module.global_variables)
-    foreign = {each.name for each in values if each.is_declaration and each.name[:5] != "llvm."}
-    code = ObjectCode(machine.emit_object(module), needs_numba=bool(foreign))
+    if (folder := os.environ.get("ISP_IR_DIR")) and is_ours(function) and not checked:
+        name = f"{function.__module__}.{function.__name__}.{symbol}.bc"  # for tools/platforms
+        Path(folder, name).write_bytes(module.as_bitcode())
+    code = machine.emit_object(module)
     if compiled.library.has_dynamic_globals or not assumptions.settings_are_usual():
         return code, False
-    return code, _is_ours(function) or not assumptions.libraries_are_extended()
-
-
-def _is_ours(function: FunctionType) -> bool:
-    return str(function.__module__).startswith("isp.")
+    return code, is_ours(function) or not assumptions.libraries_are_extended()
 
 
 def _check_count(function: FunctionType, from_engine: int, from_args: int) -> None:
@@ -84,7 +83,7 @@ def _compile(function: FunctionType, signature: tuple[Any, ...], checked: bool) 
 
     A plugin's may call functions of its own that Numba compiles, which would inherit that choice.
     """
-    for allocates in (False, True) if _is_ours(function) else (True,):
+    for allocates in (False, True) if is_ours(function) else (True,):
         dispatcher = _dispatcher(function, checked, allocates, kernel_lanes.get())
         try:
             dispatcher.compile(signature)
@@ -155,7 +154,7 @@ def _dispatcher(function: FunctionType, checked: bool, allocates: bool, lanes: i
         "no_cpython_wrapper": True,
         "_nrt": allocates,
     }
-    return _Dispatcher(copy, locals={}, targetoptions=options)
+    return _Dispatcher(copy, locals={}, targetoptions=options, pipeline_class=UnlinkedCompiler)
 
 
 def _numba_type(kind: Kind) -> Any:

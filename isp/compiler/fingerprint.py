@@ -27,6 +27,11 @@ def from_library(module: object) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES or module == vector.__name__
 
 
+def is_ours(value: Any) -> bool:
+    """Whether this function or class is isp's own, and not a plugin's."""
+    return str(value.__module__).startswith("isp.")
+
+
 def is_helper(value: Any) -> bool:
     """Whether this is a plain function that is compiled along with the kernel that calls it."""
     return isinstance(value, FunctionType) and not from_library(value.__module__)

@@ -1,6 +1,7 @@
 """The `@kernel` decorator."""
 
 import ctypes
+import gc
 import logging
 import os
 import pickle
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
 from types import FunctionType
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,11 +30,21 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _forced_lanes: ContextVar[int | None] = ContextVar("forced_lanes", default=None)
 _loaded: dict[str, int] = {}
-_lock = threading.RLock()
+_compiling, _linking = threading.RLock(), threading.RLock()  # so that loading never waits long
 if hasattr(os, "register_at_fork"):  # a child must not inherit a half-finished compilation
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+    for _lock in (_linking, _compiling):  # a fork takes them in the opposite order
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
+
+
+class Variant(NamedTuple):
+    """What one piece of a kernel's machine code is made for."""
+
+    geometry: tuple[Kind, ...]
+    arguments: tuple[Kind, ...]
+    checked: bool  # with bounds checks
+    lanes: int
 
 
 class Kernel:
@@ -45,37 +56,86 @@ class Kernel:
         self.function: FunctionType = getattr(function, "py_func", function)  # type: ignore[arg-type]
         self.__name__ = function.__name__
         self.__doc__ = function.__doc__
-        self._addresses: dict[Any, int] = {}
+        self._addresses: dict[Variant, int] = {}
+        self._digests: dict[Variant, str | None] = {}
+
+    def variant(
+        self, geometry: tuple[Kind, ...], arguments: tuple[Kind, ...], checked: bool
+    ) -> Variant:
+        return Variant(geometry, arguments, checked, widest_lanes() if self._wide else LANES)
 
     def address(
         self, geometry: tuple[Kind, ...], arguments: tuple[Kind, ...], checked: bool
     ) -> int:
         """The entry point for these types of argument; `checked` turns bounds checks on."""
-        variant = geometry, arguments, checked, widest_lanes() if self._wide else LANES
-        if variant not in self._addresses:
-            with _lock:
-                self._addresses[variant] = self._load(variant)
-        return self._addresses[variant]
+        variant = self.variant(geometry, arguments, checked)
+        if (address := self._addresses.get(variant)) is None:
+            self.compile(variant)
+            address = self._addresses[variant]
+        return address
 
-    def _load(self, variant: tuple[Any, ...]) -> int:
+    def digest(self, variant: Variant) -> str | None:
+        if variant not in self._digests:
+            self._digests[variant] = digest_of(self.function, variant)
+        return self._digests[variant]
+
+    def recall(self, variant: Variant) -> bool:
+        """Load the machine code if there is any, and say whether there was."""
+        if variant in self._addresses:
+            return True
+        key = self.digest(variant)
+        if key in _loaded:
+            self._addresses[variant] = _loaded[key]
+        elif key and (code := store.recall(key)):
+            self.take(variant, key, code)
+        return variant in self._addresses
+
+    def take(self, variant: Variant, key: str, code: bytes) -> None:
+        """Use machine code that was made under this key."""
         from isp.compiler import machine
 
-        digest = fingerprint(self.function, variant, machine.processor())
-        key = digest or os.urandom(16).hex()
-        if key not in _loaded:
-            code = store.recall(key)
-            if code is None:
-                logging.getLogger(__name__).info("compiling %s", self.__name__)
-                code, reusable = _compile(self.function, variant, f"isp_{key}")
+        with _linking:
+            if key not in _loaded:
+                _loaded[key] = machine.load(code, f"isp_{key}")
+        self._addresses[variant] = _loaded[key]
+
+    def compile(self, variant: Variant) -> None:
+        """In this thread, unless there is machine code already."""
+        if self.recall(variant):
+            return
+        with _compiling:
+            if not self.recall(variant):
+                announce(self)
+                digest = self.digest(variant)
+                key = digest or os.urandom(16).hex()
+                code, reusable = machine_code(self.function, variant, key)
                 if digest and reusable:
                     store.remember(key, code)
-            _loaded[key] = machine.load(code, f"isp_{key}")
-        return _loaded[key]
+                self.take(variant, key, code)
 
 
-def _compile(
-    function: FunctionType, variant: tuple[Any, ...], symbol: str
-) -> tuple[store.ObjectCode, bool]:
+def announce(compiled: Kernel) -> None:
+    logging.getLogger(__name__).info("compiling %s", compiled.__name__)
+
+
+def digest_of(function: FunctionType, variant: Variant) -> str | None:
+    from isp.compiler.machine import processor
+
+    return fingerprint(function, tuple(variant), processor())
+
+
+def machine_code(function: FunctionType, variant: Variant, key: str) -> tuple[bytes, bool]:
+    """The code, and whether another process can use it."""
+    collecting = gc.isenabled()
+    gc.disable()  # Numba makes so many objects that searching them takes a tenth of the time
+    try:
+        return _compile(function, variant, f"isp_{key}")
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _compile(function: FunctionType, variant: Variant, symbol: str) -> tuple[bytes, bool]:
     from isp.compiler import assumptions
 
     try:

@@ -1,7 +1,9 @@
 """This processor, and loading machine code for it into the process."""
 
+import ctypes
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from isp.compiler.store import ObjectCode
+from isp.compiler.symbols import undefined
 
 
 @cache
@@ -34,14 +36,27 @@ def _linker() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
-def load(compiled: ObjectCode, symbol: str) -> int:
+@cache
+def _is_at_hand(symbol: str) -> bool:
+    """Whether the process has this function without Numba, as it has all of the C library's."""
+    if sys.platform != "win32":
+        with suppress(AttributeError):
+            return bool(ctypes.CDLL(None)[symbol])
+        return False
+    for library in map(ctypes.CDLL, ("ucrtbase", "ntdll")):  # where LLVM does not look by itself
+        with suppress(AttributeError):
+            llvm.add_symbol(symbol, ctypes.cast(library[symbol], ctypes.c_void_p).value)
+            return True
+    return False
+
+
+def load(code: bytes, symbol: str) -> int:
     """Link the code into this process, for good, and return the symbol's address."""
-    # On Windows even `memcpy` is found only through the symbols that Numba registers.
-    if compiled.needs_numba or sys.platform == "win32":
+    if [name for name in undefined(code) if not _is_at_hand(name)]:  # it allocates, for instance
         context = import_module("numba.core.registry").cpu_target.target_context
         context.refresh()
         import_module("numba.core.runtime").rtsys.initialize(context)
     linker = _linker()
-    linker.add_object_file(llvm.ObjectFileRef.from_data(compiled.code))
+    linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
     return int(linker.get_function_address(symbol))

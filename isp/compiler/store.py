@@ -6,17 +6,11 @@ import os
 import time
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 _DIGEST_BYTES = 32
 _DAY = 24 * 3600
 _UNUSED_DAYS = 30
 _MOST_BYTES = 256 << 20
-
-
-class ObjectCode(NamedTuple):
-    code: bytes
-    needs_numba: bool  # it calls into Numba's runtime, to allocate for instance
 
 
 def cache_folder() -> Path:
@@ -32,7 +26,7 @@ def _seal(key: str, body: bytes) -> bytes:
     return hashlib.sha256(key.encode() + body).digest()
 
 
-def recall(key: str) -> ObjectCode | None:
+def recall(key: str) -> bytes | None:
     """The stored code, unless it is missing or damaged."""
     try:
         file = cache_folder() / f"{key}.kernel"
@@ -45,16 +39,15 @@ def recall(key: str) -> ObjectCode | None:
     with contextlib.suppress(OSError):
         if file.stat().st_mtime < time.time() - _DAY:  # many disks keep no time of access
             os.utime(file)
-    return ObjectCode(body[1:], bool(body[0]))
+    return body
 
 
-def remember(key: str, compiled: ObjectCode) -> None:
+def remember(key: str, code: bytes) -> None:
     """Store the code if we can. A torn write fails its seal, and is compiled again."""
-    body = bytes([compiled.needs_numba]) + compiled.code
     with contextlib.suppress(OSError, RuntimeError):
         folder = cache_folder()
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / f"{key}.kernel").write_bytes(_seal(key, body) + body)
+        (folder / f"{key}.kernel").write_bytes(_seal(key, code) + code)
         _tidy(folder)
 
 

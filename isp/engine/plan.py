@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from isp.base.progress import progress
 from isp.compiler.kernels import Planes
-from isp.engine import tiling
+from isp.engine import ahead, tiling
 from isp.engine.calls import call_whole
 from isp.engine.memory import Memory
 from isp.engine.operations import Late, Operation
 from isp.engine.order import Barrier, Order, order, rides
-from isp.engine.passes import Pass
+from isp.engine.passes import DRIVER_ARGUMENTS, Pass, drive
 from isp.engine.pool import Pool
 from isp.engine.scratch import whole_planes
 
@@ -83,6 +83,18 @@ class Plan:
                 self.passes(members)
         self.passes(steady.final)
 
+    def missing(self, operations: list[Operation], memory: Memory | None) -> list[ahead.Wanted]:
+        """What is yet to be compiled. Without `memory`, as far as no measure has a say in it."""
+        measured = None
+        if memory is not None:
+            known = memory.statistics.copy()
+            measured = {index: known[key] for index, key in self.keys.items() if key in known}
+        needed = self._order_with(()).needed
+        return [
+            *ahead.unloaded(drive, (), DRIVER_ARGUMENTS, False),
+            *ahead.missing(operations, needed, self.schedule.checked, measured),
+        ]
+
     def report(self, memory: Memory) -> Iterator[tuple[str, Any]]:
         """Each measure's node and latest value."""
         known = memory.statistics.copy()
@@ -93,6 +105,8 @@ class Plan:
     def run(self, operations: list[Operation], planes: StoredPlanes, memory: Memory) -> None:
         """Process one frame."""
         self.operations = operations
+        if not self.has_run and self.missing(operations, None):
+            ahead.compile_all(self.missing(operations, memory), self.schedule.pool.threads)
         self.has_run = True
         known = tuple(index for index in self._carried if memory.knows(self.keys[index]))
         self._order = self._order_with(known)

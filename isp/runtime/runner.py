@@ -2,7 +2,8 @@
 
 import itertools
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from operator import length_hint
 from typing import Any
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.base.errors import PipelineError
+from isp.base.errors import IspError, PipelineError
 from isp.base.progress import progress
 from isp.config.description import Description
 from isp.config.loader import load
 from isp.contract.steps import Burst, Measure
+from isp.engine import ahead
 from isp.engine.memory import Memory
 from isp.engine.plan import Plan, Schedule, StoredPlanes
 from isp.engine.pool import Pool
@@ -108,9 +110,22 @@ class Runner:
         walk, programs = self._drafts(description, given, pictures)
         apart = self.runs_elsewhere
         for program in programs:
+            if apart or self.programs.is_new(program.plan):
+                wanted = program.plan.missing(program.operations, self._memory)
+                ahead.compile_all(wanted, self._threads, apart=apart)
             if apart and self.programs.is_new(program.plan):
                 program.plan.lay_out()
         self._foreseen = description, walk, programs
+
+    def compile(self, descriptions: Iterable[Description]) -> None:
+        """For frames like the last, under each of these that is valid."""
+        assert self._latest is not None
+        wanted = []
+        for description in descriptions:
+            with suppress(IspError):
+                for program in self._drafts(description, self._latest[0], description.outputs)[1]:
+                    wanted += program.plan.missing(program.operations, self._memory)
+        ahead.compile_all(wanted, self._threads)
 
     def _drafts(
         self, description: Description, given: Given, pictures: Sequence[str]

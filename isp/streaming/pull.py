@@ -112,7 +112,7 @@ class Pictures(AsyncPictures):
         if getattr(self._reader.source, "still", False):
             self._processor.pipeline.reset()
         else:
-            self._processor.pipeline.prepare(first)
+            self._processor.pipeline.prepare(first, sliders=False)
         self._reader.start()
         return first.replace(captured=time.monotonic()) if self._reader.live else first
 

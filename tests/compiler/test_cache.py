@@ -153,13 +153,13 @@ def test_a_kernel_with_too_few_arguments_is_told_what_it_gets():
 def test_only_long_unused_kernels_are_removed(tmp_path, monkeypatch):
     monkeypatch.setenv("ISP_CACHE_DIR", str(tmp_path))
     for key in ("old", "used"):
-        store.remember(key, store.ObjectCode(b"code", False))
+        store.remember(key, b"code")
     (tmp_path / "notes.txt").touch()
     for file in tmp_path.iterdir():
         os.utime(file, (time.time() - 40 * 86400,) * 2)
     store.recall("used")
     store._tidy.cache_clear()
-    store.remember("new", store.ObjectCode(b"code", False))
+    store.remember("new", b"code")
     assert {file.name for file in tmp_path.iterdir()} == {"used.kernel", "new.kernel", "notes.txt"}
 
 

@@ -33,8 +33,8 @@ def test_the_cache_key_follows_helpers_and_constants():
 
 def test_damaged_code_in_the_cache_is_not_loaded(tmp_path, monkeypatch):
     monkeypatch.setenv("ISP_CACHE_DIR", str(tmp_path))
-    store.remember("key", store.ObjectCode(b"code", True))
-    assert store.recall("key") == (b"code", True)
+    store.remember("key", b"code")
+    assert store.recall("key") == b"code"
     (file,) = tmp_path.iterdir()
     for length in (0, 35):
         file.write_bytes(file.read_bytes()[:length])

@@ -16,7 +16,7 @@ class Copier:
         self.gate, self.busy = threading.Event(), threading.Event()
         self.gate.set()
 
-    def prepare(self, frame):
+    def prepare(self, frame, sliders):
         pass
 
     def process(self, frame):
