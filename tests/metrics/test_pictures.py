@@ -56,7 +56,7 @@ def test_frames_are_read_by_their_format():
     bgr = Frame.from_buffer(rgb[..., ::-1].tobytes(), "bgr8", width=128, height=96)
     i420 = cv2.cvtColor(rgb, cv2.COLOR_RGB2YUV_I420)
     yuv = Frame.from_buffer(i420.tobytes(), "i420", width=128, height=96, matrix="bt601")
-    ten_bits = Frame.from_array(rgb * np.uint16(3) + 64, black=64, white=829)
+    ten_bits = Frame.from_array(rgb.astype(np.uint16) * 3 + 64, black=64, white=829)
     linear = Frame.from_array(rgb2xyz(rgb[..., [1, 1, 1]])[..., 1], transfer="linear")
     assert metrics.psnr(rgb, bgr) == math.inf
     assert metrics.psnr(cv2.cvtColor(i420, cv2.COLOR_YUV2RGB_I420), yuv) > 55
