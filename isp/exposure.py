@@ -63,6 +63,8 @@ class ExposureControl:
 
     def update(self, frame: Frame) -> Frame:
         """Take each frame as it leaves the sensor. Gives it back with its exposure stated."""
+        if not isinstance(frame, Frame):
+            raise UsageError("`update` takes a Frame; make one with `isp.Frame.from_array`")
         expected = self._coming.popleft() if self._coming else self._asked
         time, gain = frame.metadata.exposure_time, frame.metadata.gain
         if time is None and expected is None:

@@ -123,3 +123,8 @@ def test_focus_falls_with_blur_and_not_with_exposure():
 
     assert focus(0.5) > 2 * focus(1) > 4 * focus(2)
     assert focus(1, gain=0.1) == pytest.approx(focus(1), rel=0.01)
+
+
+def test_a_bare_array_is_told_to_become_a_frame():
+    with pytest.raises(isp.IspError, match="from_array"):
+        isp.ExposureControl(print).update(np.zeros((8, 8), np.uint8))

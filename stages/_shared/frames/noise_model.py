@@ -24,6 +24,7 @@ _STEPS = 64  # of a shape, in the fourth root of the brightness, from black to w
 SHAPED = ((np.arange(2 * _STEPS) + 0.5) / _STEPS) ** 4
 _USUAL_FLOOR = 0.01  # the light at which a sensor's shot noise equals its read noise
 _MOSTLY_NOISE = 1.8
+_BY_CHANCE = 0.3  # a search for motion can match this share of a scene that is quite another
 _MOST_GROUPS, _FEWEST_CELLS = 8, 40
 
 
@@ -102,6 +103,12 @@ def _usable(records: Array, is_light: bool, white: float) -> Array:
     return np.asarray(records[usable]) if usable.sum() > len(records) // 10 else records
 
 
+def _go_together(ours: Array, theirs: Array) -> bool:
+    """Whether their correlation is a half or more."""
+    ours, theirs = ours - ours.mean(), theirs - theirs.mean()
+    return bool(2 * ours @ theirs >= np.sqrt((ours @ ours) * (theirs @ theirs)))
+
+
 def fitted(records: Array, is_light: bool, white: float) -> Survey:
     records = _usable(records, is_light, white)
     if not len(records):
@@ -120,6 +127,8 @@ def fitted(records: Array, is_light: bool, white: float) -> Survey:
     matched = 1.0
     if has_past and scene.sum() >= max(8, len(records) // 6):
         matched = float((coarse_difference < 0.7 * coarse)[scene].mean())
+        if matched < _BY_CHANCE and not _go_together(brightness, records[:, OTHER_BRIGHTNESS]):
+            matched = 0.0
     alone = not has_past or matched < CUT
 
     shape = _shape(fine, details[:, 0, 0] + details[:, 1, 0], brightness, is_light, alone)

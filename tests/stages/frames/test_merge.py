@@ -109,6 +109,12 @@ def test_another_scene_is_left_out_and_another_camera_refused_by_name():
         merged(frames)
 
 
+def test_another_real_scene_is_left_out_though_some_of_it_matches_by_chance(data):
+    shots = [isp.read(data / f"raw/canon_s40_{name}.crw") for name in ("box_text", "colorchecker")]
+    with pytest.warns(isp.IspWarning, match="colorchecker.crw is left out"):
+        merged(shots)
+
+
 def test_memory_does_not_grow_with_the_frames():
     pipeline, peaks = isp.Pipeline(["merge"]), []
     for count in (3, 4, 16):
