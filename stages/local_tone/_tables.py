@@ -19,6 +19,7 @@ _DOUBT = 0.05  # a level with fewer neighbours than this share is its own base
 _LEAST_SLOPE = 0.1  # brighter stays brighter, or soft edges would get outlines
 _TOWARD_WHITE = 0.7  # of the way, at most
 _SHOULDER = 2.0  # how sharply light is rolled off toward white
+_OVER = 0.3  # stops above white at which that ends, or the sun would be grey
 _STRONGEST = 2.0  # stops, of `shadows` and `highlights`
 _FADE = 4.0  # stops over which those two set in
 _SKY_SHARE = 0.1  # of the picture: its brightest parts, which show the haze itself
@@ -94,7 +95,7 @@ def lifts(
     if controls.highlights:
         lift += controls.highlights * _STRONGEST * _eased(base + 2)
     if white is not None and is_bracket:
-        lift -= np.logaddexp2(_SHOULDER * (level + lift - white), 0) / _SHOULDER
+        lift -= np.logaddexp2(_SHOULDER * (level + lift - white - _OVER), 0) / _SHOULDER
     elif white is not None:
         lift = np.minimum(lift, _TOWARD_WHITE * np.maximum(white - level, 0))
     spare = lift + level * (1 - min(_LEAST_SLOPE, 1 - controls.compression))

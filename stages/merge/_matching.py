@@ -87,11 +87,15 @@ def _trust(out: Planes, brightest: Planes, least: float) -> None:
             store(out, 0, y, x, clamp((_CLIPPED - most) * (1 / (_CLIPPED - _SAFE)), least, 1.0))
 
 
-def trust_in(samples: Operand, exposure: float) -> Tiled:
+def _least_trust(exposure: float) -> float:
     """Where every frame clips, the shortest counts most."""
+    return min(_LEAST_TRUST / exposure**3, 0.1)
+
+
+def trust_in(samples: Operand, exposure: float) -> Tiled:
     small = half_size(samples, 1)
     brightest = Tiled(small, _brightest, inputs=(Input(samples, scale=(2, 2)),))
-    least = min(_LEAST_TRUST / exposure**3, 0.1)
+    least = _least_trust(exposure)
     return Tiled(small, _trust, inputs=(brightest,), halo=1, args=(least,), keep=True)
 
 
@@ -139,6 +143,7 @@ def _weigh(
     trust: Planes,
     first_trust: Planes,
     exposure: float,
+    least: float,
     usable: bool,
 ) -> None:
     for y in range(out.shape[1]):
@@ -148,7 +153,8 @@ def _weigh(
                 x = pixels + half * LANES
                 surprise = maximum(smoothed(fine, 0, y, x, 1 / 3), wider[half])
                 accepted = clamp((_NONE_TAKEN - surprise) / (_NONE_TAKEN - _ALL_TAKEN), 0.0, 1.0)
-                first, own = load(first_trust, 0, y, x), clamp(load(trust, 0, y, x), 0.0, 1.0)
+                # Moving the trust overshoots at its edges, and none at all would leave a speck.
+                first, own = load(first_trust, 0, y, x), clamp(load(trust, 0, y, x), least, 1.0)
                 if exposure < _SHORTER:  # where the first frame clipped, anything is better
                     accepted = maximum(accepted, 1 - first * 2)
                 else:
@@ -207,6 +213,7 @@ def matched(shot: Shot, mean: Mean, precise: bool) -> Match:
 
     fine = surprise(0, enlarged(texture, format_of(share)), share)
     coarse = surprise(1, texture, halved(share))
+    usable = from_survey(survey, partial(_is_usable, shot.name))
     weights = Tiled(
         format_of(share),
         _weigh,
@@ -216,7 +223,7 @@ def matched(shot: Shot, mean: Mean, precise: bool) -> Match:
             warped(shot.trust, flow[1], 1, brighten=False),
             mean.first_trust,
         ),
-        args=(shot.exposure, from_survey(survey, partial(_is_usable, shot.name))),
+        args=(shot.exposure, _least_trust(shot.exposure), usable),
         keep=True,
     )
     return Match(flow[0], moved, weights, gain)

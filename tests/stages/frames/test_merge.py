@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import isp
 from isp import lab
@@ -76,6 +77,14 @@ def test_a_bracket_is_as_bright_as_its_first_frame_with_the_range_of_all(times):
     stops = np.abs(np.log2(np.maximum(picture, 1e-4) / light))[12:-12]
     assert stops[:, -40:-12].mean() < 0.1 and stops[:, 12:40].mean() < 0.06
     assert picture.metadata.extra["headroom"] == 8 and picture.metadata.exposure_time == 1
+
+
+def test_a_sky_that_even_the_short_frame_clips_here_and_there_has_no_dark_specks():
+    with isp.open("sim:640x360,backlit,bracket=2,shake=2,frames=2") as shots:
+        develop = isp.Pipeline("develop")
+        frames = [develop.process(shot) for shot in shots]
+    sky = np.asarray(merged(frames), float)[60:115, 330:460, 0]
+    assert (sky / ndimage.median_filter(sky, 5)).min() > 0.8
 
 
 def test_the_preset_keeps_a_brackets_highlights_and_is_develop_for_one_frame():
