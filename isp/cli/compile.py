@@ -23,6 +23,7 @@ def command(names: tuple[str, ...], pipeline: PipelineOptions, **flags: Any) -> 
     for each pipeline. ISP_CACHE_DIR names the cache's folder.
     """
     from isp.compiler.store import cache_folder
+    from isp.pipeline import description_of
 
     folder = cache_folder()
     try:  # elsewhere a cache that cannot be written is only slow; here it is the whole job
@@ -38,5 +39,6 @@ def command(names: tuple[str, ...], pipeline: PipelineOptions, **flags: Any) -> 
         if not names and not pipeline.names:
             pipelines += pipeline.build_all("develop")
         for _, each in pipelines:
-            each.prepare(frame)
+            merges = any(node.stage.burst for node in description_of(each).nodes)
+            each.prepare([frame] * 3 if merges else frame)  # one frame would pass a merge by
     click.echo(f"{len(list(folder.glob('*.kernel')))} kernels are in {folder}")

@@ -16,6 +16,13 @@ def test_it_compiles_what_a_slider_needs(tmp_path, caplog):
     assert not caplog.records
 
 
+def test_a_pipeline_that_merges_is_prepared_with_a_burst(monkeypatch):
+    given = []
+    monkeypatch.setattr(isp.Pipeline, "prepare", lambda _, frames: given.append(frames))
+    assert run("compile", "-p", "burst", "-p", "live", "sim:64x48").status == 0
+    assert len(given[0]) > 1 and isinstance(given[1], isp.Frame)
+
+
 def test_a_cache_that_cannot_be_written_is_an_error(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("ISP_CACHE_DIR", str(tmp_path / "file" / "cache"))
