@@ -9,6 +9,7 @@ from isp.base.errors import UsageError
 from isp.batch.outlets import pair_up
 from isp.batch.recipe import install_plugin
 from isp.batch.running import Batch, Outcome
+from isp.io.network.addresses import is_address, without_secrets
 from isp.io.options import checked_name
 from isp.pipeline import Pipeline
 
@@ -42,6 +43,8 @@ def run_batch(
         pipeline = Pipeline(pipeline)
     if not (folders := _names(output)):
         raise UsageError("a batch needs an output folder")
+    if address := next(filter(is_address, folders), None):
+        raise UsageError(f"{without_secrets(address)}: a batch goes to a folder, not an address")
     outlets = pair_up([("pipeline", pipeline)], folders, _names(ext), folders=True)
     batch = Batch(names, outlets, files, options)
     return batch.run(force=force, executor=executor, on_outcome=on_outcome)

@@ -11,7 +11,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from isp.batch.finding import Shot, identity
-from isp.batch.fingerprint import fingerprint
+from isp.batch.fingerprint import fingerprint, is_same_shot
 from isp.batch.state import Record
 from isp.io.stills.files import RAW_SUFFIXES
 
@@ -110,11 +110,15 @@ class _Names:
         if record is None or identity(status) in self._read or not stat.S_ISREG(status.st_mode):
             return False
         if record.input == source:
-            return _has_stamp(input, record) or record.shot == self._shot(input.path)
+            # A copy may bring another shot's size and time along, but not its time of change.
+            is_untouched = not record.shot or record.input_changed == input.changed
+            if is_untouched and _has_stamp(input, record):
+                return True
+            return is_same_shot(record.shot, self._shot(input.path))
         if os.path.lexists(os.path.join(self._folder, record.input)):
             return False
         # The input has moved, or the output folder has.
-        return _has_stamp(input, record) or record.shot == (self._shot(input.path) or None)
+        return _has_stamp(input, record) or record.shot == self._shot(input.path)
 
     def _path(self, output: str) -> str:
         place, _, file = output.rpartition("/")

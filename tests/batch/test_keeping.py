@@ -107,10 +107,34 @@ def test_the_next_card_has_another_shot_of_the_same_name(name):
 
 @pytest.mark.parametrize("exif", [{}, {"DateTimeOriginal": "2024:05:01 10:00:00"}])
 def test_an_edited_input_is_still_the_same_shot(exif):
-    for seed in range(2):
-        photograph("in/a.tif", seed, **exif, Artist="x" * 9 * seed)
+    edited = pixels(0) // 2 + 20
+    edited[3, 4] = 0
+    for number, picture in enumerate([pixels(0), edited]):
+        frame = isp.Frame.from_array(picture)
+        isp.write("in/a.tif", frame.replace(exif={**exif, "Artist": "x" * 9 * number}))
         assert [(each.status, each.output) for each in copy("in")] == [("written", "out/a.png")]
-    assert (shown("out/a.png") == pixels(1)).all()
+    assert (shown("out/a.png") == edited).all()
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif", "a.ppm"])
+def test_another_undated_picture_in_the_same_place_replaces_nothing(name):
+    photograph(f"in/{name}", 0)
+    os.utime(f"in/{name}", (1000, 1000))
+    copy("in")
+    made = Path("out/a.png").read_bytes()
+    photograph(f"in/{name}", 1)
+    os.utime(f"in/{name}", (1000, 1000))
+    with pytest.warns(isp.IspWarning, match="named anew"):
+        assert copy("in", force=True)[0].output == f"out/a_{name[2:]}.png"
+    assert Path("out/a.png").read_bytes() == made
+    assert statuses(copy("in")) == ["skipped"]
+
+
+def test_an_address_is_no_folder():
+    shoot("a.png")
+    with pytest.raises(isp.IspError, match="s3://bucket/x: a batch goes to a folder"):
+        copy("a.png", "s3://bucket/x")
+    assert os.listdir() == ["a.png"]
 
 
 def test_a_copy_of_an_output_folder_knows_its_pictures():

@@ -117,12 +117,13 @@ def test_the_first_version_of_the_state_stays_readable_and_a_later_one_is_named(
         Path("out", name).write_text("older")
         os.utime(f"out/{name}", (1_700_000_000, 1_700_000_000))
     shutil.copy(Path(__file__).parents[1] / "stored" / "batch_state_version_1.jsonl", STATE)
-    # The size and time that were recorded, which are all that tells a raw's shot in that version.
+    # The size and time that were recorded, which are all that tells a shot in that version.
     shoot("shoot/a.NEF", size=(2, 2))
     os.truncate("shoot/a.NEF", 800)
     os.utime("shoot/a.NEF", (0, 1_600_000_000))
     outputs = [each.output for each in copy("shoot")]
-    assert outputs == ["out/a.png", "out/a_NEF.png", "out/c.png", "out/día 2/b_dng.png"]
+    assert outputs == ["out/a_JPG.png", "out/a_NEF.png", "out/c.png", "out/día 2/b_dng.png"]
+    assert Path("out/a.png").read_text() == "older"
     assert statuses(copy("shoot")) == ["skipped"] * 4
     STATE.write_text('{"version": 3}\n')
     with pytest.raises(isp.IspError, match="needs a newer isp"):
