@@ -21,6 +21,7 @@ _LEVEL = _PATCH_ROWS * _PATCH_COLUMNS * 64  # a patch's sum where the response i
 _FULL_VOTE = 4 * _LEVEL  # flatter patches count for less
 _QUORUM = 2 * _FULL_VOTE
 _SHARE = 0.25  # of the detail must have the fault
+_SMALL_STEPS = 0.25  # of the steps in a doubled patch, at least
 _WINDOW_ROWS, _WINDOW_COLUMNS = 3, 7  # responses over which the ratio is taken again at each place
 _NOISE = 0.05 / 255  # keeps flat places at a ratio of 1
 
@@ -81,12 +82,28 @@ def _patch_sum(responses: Planes, channel: int, top: int, left: int) -> int:
     return sum_lanes(to_integers(total * _UNITS))
 
 
+def _is_drawn(responses: Planes, channels: tuple[int, int], top: int, left: int) -> bool:
+    """A drawing is flat between full steps. A doubled photograph has many smaller ones too."""
+    largest, small = 0.0, 0
+    for channel in channels:
+        for y in range(top, top + _PATCH_ROWS):
+            for x in range(left, left + _PATCH_COLUMNS):
+                largest = max(largest, abs(responses[channel, y, x]))
+    for channel in channels:
+        for y in range(top, top + _PATCH_ROWS):
+            for x in range(left, left + _PATCH_COLUMNS):
+                if largest / 32 < abs(responses[channel, y, x]) < largest * 0.4:
+                    small += 1
+    return small < _SMALL_STEPS * len(channels) * _PATCH_ROWS * _PATCH_COLUMNS
+
+
 @kernel
-def _vote(totals: NDArray[np.int64], responses: Planes) -> None:
+def _vote(totals: NDArray[np.int64], responses: Planes, doubling: int) -> None:
     """A histogram of ratios for each fault and phase.
 
     A sound, straight edge tells some phases apart too, but not all. So the ratio is taken to the
     quieter of the two next phases, and counts only if the diagonal one is louder too.
+    `doubling` is the first channel of that fault.
     """
     for top in range(0, responses.shape[1] - _PATCH_ROWS + 1, _PATCH_ROWS):
         for left in range(0, responses.shape[2] - _PATCH_COLUMNS + 1, _PATCH_COLUMNS):
@@ -102,6 +119,10 @@ def _vote(totals: NDArray[np.int64], responses: Planes) -> None:
                     place = min(sums[phase] * _BINS // (rival + 1), _BINS - 1)
                     if sums[phase] >= 0.9 * sums[phase ^ 3]:
                         place = _BINS - 1
+                    elif first == doubling and place < _BINS // 5:  # or compression flattened it
+                        rivals = first + (phase ^ 1), first + (phase ^ 2)
+                        if _is_drawn(responses, rivals, top, left):
+                            place = _BINS - 1
                     totals[(first + phase) * _BINS + place] += min(rival, _FULL_VOTE)
 
 
@@ -124,6 +145,7 @@ def diagnosis(blocks: Operand, faults: tuple[Fault, ...]) -> Measure:
         len(witnesses) * _BINS,
         partial(_verdict, faults),
         inputs=(filtered(blocks, taps_of(witnesses), len(witnesses)),),
+        args=(4 * faults.index(DOUBLING),),
         align=(_PATCH_ROWS, _PATCH_COLUMNS),
         rows=_SAMPLED_ROWS,
     )

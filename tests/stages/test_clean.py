@@ -57,6 +57,19 @@ def test_drawings_are_left_alone():
     assert findings == ["no fault"] * len(pictures)
 
 
+@pytest.mark.parametrize("side", [4, 6, 8, 16])
+def test_charts_and_pixel_art_on_even_rows_are_left_alone(side):
+    random = np.random.default_rng(0)
+    rows, columns = np.mgrid[:128, :128] // side
+    board = (rows + columns) % 2
+    sprites = random.choice([20, 90, 160, 240], (64, 64), p=[0.7, 0.1, 0.1, 0.1])[rows, columns]
+    for levels in (255 * board, 30 + 200 * board + random.integers(-2, 3, board.shape), sprites):
+        frame = stored(np.dstack([np.uint8(levels)] * 3), "rgb8")
+        result, finding = cleaned(frame)
+        assert finding == "no fault"
+        np.testing.assert_array_equal(np.asarray(result), np.asarray(frame))
+
+
 @pytest.mark.parametrize("cfa", BAYER)
 def test_zipper_and_false_colour_go_at_any_phase(truth, cfa):
     for method, in_video, in_rgb in (("bilinear", 2, 5), ("malvar", 0.1, 1)):
