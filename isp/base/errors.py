@@ -10,10 +10,15 @@ _NO_MEMORY = re.compile(
     "|bad_alloc|insufficient memory|paging file is too small",
     re.IGNORECASE,
 )
+# The name that a message starts with, or a word in it, that is longer than any file's name.
+_OVERLONG = re.compile(r"\A[^:]{256,}(?=: )|\S{256,}")
 
 
 class IspError(Exception):
     """The base of every error that a user can cause."""
+
+    def __str__(self) -> str:
+        return _OVERLONG.sub(lambda name: f"{name[0][:40]}...{name[0][-30:]}", super().__str__())
 
 
 class InputError(IspError):

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from isp.base.errors import IspError, IspWarning, UsageError, some_of, unknown
+from isp.base.errors import InputError, IspError, IspWarning, UsageError, some_of, unknown
 from isp.batch import worker
 from isp.batch.executors import as_finished, refuse_late_fork
 from isp.batch.finding import CLIPS, DUMPS, STILLS, find_inputs
@@ -28,7 +28,7 @@ _MOST_SUBMITTED = 1024  # enough for a large cluster; a waiting task holds only 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What became of one input in one output. Only one that failed has no `output`."""
+    """What became of one input in one output. One that failed has no `output`, but a cut clip."""
 
     input: str
     output: str | None
@@ -161,7 +161,8 @@ class Batch:
                 input = pictures[0].job.input
                 outputs = {each.outlet: each.staged for each in pictures}
                 if executor is None:
-                    return pool.submit(developer.develop, input.name, outputs)
+                    titles = {each.outlet: each.folder.path(each.job) for each in pictures}
+                    return pool.submit(developer.develop, input.name, outputs, titles)
                 return executor.submit(worker.develop, self._recipes, input.path, outputs, process)
 
             finished = stack.enter_context(closing(as_finished(stale, submit, at_once)))
@@ -182,7 +183,11 @@ def _conclude(picture: _Stale, report: worker.Report, force: bool) -> Outcome:
         # It may have been changed during the batch, or by a tool that restores the time.
         if not force and job.earlier and job.earlier.is_retouched(output, by_content=True):
             return Outcome(name, output, "skipped", kept=True)
-        if (failure := folder.publish(job, picture.staged, picture.recipe, result)) is None:
+        recipe = "" if report.cut_short else picture.recipe  # so it is never up to date
+        if (failure := folder.publish(job, picture.staged, recipe, result)) is None:
+            if report.cut_short:
+                problem = f"it is cut short, so {output} has only its start; copy it again"
+                return Outcome(name, output, "failed", InputError(f"{name}: {problem}"))
             return Outcome(name, output, "written")
         result = failure
     return Outcome(name, None, "failed", type(result)(_reworded(result, [picture])))

@@ -5,7 +5,7 @@ import platform
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from isp.base.closing import Closing
@@ -28,6 +28,7 @@ class Report(NamedTuple):
     error: IspError | None = None  # which leaves no results
     results: Mapping[int, int | IspError] = {}  # each picture's checksum or failure, by recipe
     warnings: tuple[str, ...] = ()  # those that the batch's own process could not hear
+    cut_short: bool = False  # the results hold only the start of a clip
 
 
 class Developer(Closing):
@@ -41,22 +42,33 @@ class Developer(Closing):
         self._helpers = Helpers()
         self._closed = False
 
-    def develop(self, input: str, outputs: Mapping[int, str]) -> Report:
-        """Write the outputs, each by the recipe of its number. A still is read only once."""
+    def develop(
+        self, input: str, outputs: Mapping[int, str], titles: Mapping[int, str] | None = None
+    ) -> Report:
+        """Write the outputs, each by the recipe of its number. A still is read only once.
+
+        Warnings call the outputs by their `titles`.
+        """
+        titles, cut_short = titles or outputs, False
         # A name such as `sim:a.dng` is a file here.
         input = os.path.abspath(input) if ":" in input else input
         results: dict[int, int | IspError] = {}
         try:
             is_clip = any(each.endswith(STREAM_SUFFIXES) for each in outputs.values())
-            frame = None if is_clip else with_notes(self._read(input), self.recipes[0].notes)
+            frame = (
+                None
+                if is_clip
+                else with_notes(self._guarded(self._read(input)), self.recipes[0].notes)
+            )
         except Exception as error:
             return Report(plain_error(error))
         for number, output in outputs.items():
             try:
                 if frame is None:
-                    self._write_clip(number, input, output)
+                    cut_short |= self._write_clip(number, input, output, titles[number])
                 else:
                     with open_sink(output, numbered=False, **self.recipes[number].writing) as sink:
+                        sink._title = titles[number]
                         description = self._description(number, input)
                         with self._turn:
                             pipeline = self._afresh(number, description)
@@ -69,7 +81,7 @@ class Developer(Closing):
                 results[number] = checksum(output)
             except Exception as error:
                 results[number] = plain_error(error)
-        return Report(results=results)
+        return Report(results=results, cut_short=cut_short)
 
     def close(self) -> None:
         """Give up the clip in hand."""
@@ -97,19 +109,28 @@ class Developer(Closing):
         except raw_library.RefusedError:
             return self._helpers.read(path, options)
 
-    def _write_clip(self, number: int, input: str, output: str) -> None:
+    def _guarded(self, frame: Frame) -> Frame:
+        """LibRaw finds the embedded picture too, when a stage asks for it."""
+        if (preview := frame.metadata.preview) is None:
+            return frame
+        return frame.replace(preview=partial(self._helpers.call, frame.metadata.name, preview))
+
+    def _write_clip(self, number: int, input: str, output: str, title: str) -> bool:
+        """Whether the input was cut short."""
         recipe = self.recipes[number]
         with self._turn, open_source(input, **recipe.reading) as source:
             if source.still:
                 raise InputError(f"{input}: it is a still, among clips; give it a run of its own")
             pipeline = self._afresh(number, self._description(number, input))
             sink = open_sink(output, rate=source.rate, **recipe.writing)
+            sink._title = title
             with sink, pipeline.stream(source, sink=sink) as pictures:
                 for _ in pictures:
                     if self._closed:
                         raise IspError("interrupted")
             if not sink.count:
                 raise InputError(f"{input}: it holds no frames")
+            return source._is_cut_short
 
 
 def plain_error(error: BaseException) -> IspError:

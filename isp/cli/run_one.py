@@ -91,11 +91,12 @@ def run(
             for graph, end in ends or [(pipelines[0][1], None)]:
                 if reports:
                     source, recording = opened.enter_context(call.open()), None
-                report, status = run_stream.run(graph, source, end, recording, call.frames)
+                report, ending = run_stream.run(graph, source, end, recording, call.frames)
+                status = max(status, ending)
                 reports.append({"output": end and end.name, **report})
                 if not as_json and not source.still:
                     click.echo(run_stream.summary(report), err=True)
-                if status:
+                if status > run_stream.CUT_SHORT:
                     break
     if as_json:
         piped = bool({PIPE, "/dev/stdout"} & {*outputs, call.record})

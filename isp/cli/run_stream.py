@@ -16,6 +16,7 @@ from isp.io.source import Source
 from isp.pipeline import Pipeline
 from isp.streaming import Pictures
 
+CUT_SHORT = 1  # the exit status, though the output is finished
 _PROGRESS_SECONDS = 0.5
 _CLEAR_LINE = "\r\x1b[K"
 
@@ -45,7 +46,10 @@ def run(
     # Ctrl-C is how a live source is meant to end. Anything else is left unfinished by it.
     unfinished = signals and not (source.live and counters.frames)
     report = dataclasses.asdict(counters) | ({"recorded": record.count} if record else {})
-    return report, 128 + signals[0] if unfinished else 0
+    if unfinished:
+        return report, 128 + signals[0]
+    # The reader runs ahead, and may meet a cut that lies beyond `frames`.
+    return report, CUT_SHORT if source._is_cut_short and counters.frames != frames else 0
 
 
 def summary(report: dict[str, Any]) -> str:

@@ -11,10 +11,11 @@ class End(Closing):
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self._title = ""  # for warnings, in place of a temporary name
         self._said: set[str] = set()
 
     def _warn(self, problem: str, kind: str | None = None) -> None:
         """Say it once, though it may hold for every frame. Of one `kind`, only the first."""
         if (kind or problem) not in self._said:
             self._said.add(kind or problem)
-            warnings.warn(f"{self.name}: {problem}", IspWarning, stacklevel=2)
+            warnings.warn(f"{self._title or self.name}: {problem}", IspWarning, stacklevel=2)

@@ -67,6 +67,9 @@ def write_to(file: Any, frame: Frame, ext: str | None, **options: Any) -> None:
         while rest:  # a file with no buffer may take only a part
             written = file.write(rest)
             rest = rest[written:] if isinstance(written, int) and written else b""
+    except io.UnsupportedOperation as error:
+        problem = "it is not open for writing; open it with the mode 'wb'"
+        raise OutputError(f"{name}: cannot write: {problem}") from error
     except (OSError, ValueError) as error:
         raise OutputError(f"{name}: cannot write: {error}") from error
 

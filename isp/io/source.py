@@ -24,12 +24,14 @@ class Source(End):
 
     live = False  # frames keep coming whether or not they are read, so a stream may drop some
     still = False  # one photograph, not a stream
+    _is_pipe = False  # it ends wherever its writer is stopped
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.rate: float | None = None  # frames a second, where known
         self.count: int | None = None  # frames in all, where known
         self.skipped = 0  # frames that were short or damaged
+        self._is_cut_short = False  # a file or a download has ended before it said it would
         self._files: list[str] = []  # what it reads, which no output may replace
         self._overrides: dict[str, Any] = {}  # keywords of `Frame.from_buffer`
         self._tracks: Tracks | None = None  # a clip's sound and tags
@@ -50,6 +52,10 @@ class Source(End):
         """Count a bad frame, and warn of the first of its kind."""
         self.skipped += 1
         self._warn(problem, kind)
+
+    def _end_early(self, problem: str) -> None:
+        self._is_cut_short = not self._is_pipe
+        self._skip(problem, kind="cut")
 
     def __iter__(self) -> Self:
         return self

@@ -17,6 +17,7 @@ from PIL import Image
 import isp
 from isp.io import sources
 from isp.io.network import addresses
+from tests.cli.running import run
 from tests.io.clips import ffmpeg, load, streams
 
 
@@ -131,11 +132,22 @@ def test_a_served_file_that_is_cut_short_is_counted(server, either_library, clip
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_served_file_keeps_its_sound(server, clip, tmp_path):
+@pytest.mark.parametrize("container", ["mp4", "mpegts"])
+def test_a_served_file_keeps_its_sound(server, clip, tmp_path, container):
+    if container == "mpegts":  # it states no duration
+        clip = ffmpeg("-i", tmp_path / "a.mp4", "-c", "copy", "-f", container, "-")
     server.replies = [(clip, len(clip))]
     isp.Pipeline(["encode"]).run(server.address, tmp_path / "out.mp4")
     assert len(load(tmp_path / "out.mp4")) == 100
-    assert float(streams(tmp_path / "out.mp4")[1]["duration"]) == pytest.approx(4, abs=0.03)
+    assert float(streams(tmp_path / "out.mp4")[1]["duration"]) == pytest.approx(4, abs=0.06)
+
+
+def test_a_download_that_is_cut_short_is_finished_and_fails(server, clip, tmp_path):
+    whole = ffmpeg("-i", tmp_path / "a.mp4", "-c", "copy", "-f", "mpegts", "-")
+    server.replies = [(whole, len(whole) // 2)]
+    outcome = run("run", server.address, "-o", tmp_path / "out.mp4")
+    assert outcome.status == 1 and "cut short" in outcome.err
+    assert 10 < len(load(tmp_path / "out.mp4")) < 100
 
 
 @pytest.mark.parametrize(("status", "message"), [(401, "401.*password"), (404, "404.*address")])

@@ -228,7 +228,7 @@ class StreamSource(_OpenCvSource):
         if self.count and not count:
             raise InputError(f"{self.name}: none of its frames can be read; download it first")
         if self.count and count < 0.98 * self.count - 1:  # OpenCV's count may be an estimate
-            self._skip(f"it is cut short, at {count} of {self.count} frames; try again")
+            self._end_early(f"it is cut short, at {count} of {self.count} frames; try again")
 
 
 def _converted_frame(pixels: Any, timestamp: float | None = None) -> Frame:

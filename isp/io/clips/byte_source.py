@@ -12,6 +12,7 @@ class ByteSource(Source):
         super().__init__(reader.name)
         self._reader = reader
         self._closed = reader.interrupt
+        self._is_pipe = reader.size is None
         self._files = [reader.path]
         self._resources.callback(reader.close)
 
@@ -22,4 +23,4 @@ class ByteSource(Source):
             return
         if index == 0:
             raise InputError(f"{self.name}: {problem}")
-        self._skip(problem, kind="cut")
+        self._end_early(problem)

@@ -88,7 +88,7 @@ class Decoder:
             raise InputError(f"{source.name}: none of its frames can be decoded")
         if self._end < (stated := self._stated_end()) - _END_MARGIN:
             problem = f"it is cut short: it stops at {self._end:.2f} of {stated:.2f} seconds"
-            source._skip(problem, kind="cut")
+            source._end_early(problem)
 
     def _packets(self) -> Iterator[Any]:
         """The video's, each after the sound that goes with it has been handed to `tracks`."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from isp.base.errors import InputError
 from isp.formats.format import Format
+from isp.formats.pixels import pixel_format
 from isp.formats.tiff import Tiff, Type
 from isp.formats.tiff_tags import Tag
 from isp.frames.frame import Frame
@@ -141,18 +142,28 @@ class StillSink(Sink):
         super().__init__(path, rate)
         self._options = options  # those of `write_still`
         self._is_dng = path.lower().endswith(".dng")
+        self._asked: str | None = None
 
     def _wanted(self, offered: Format) -> str | None:
-        return None if self._is_dng else still_format(self.name, offered)
+        self._asked = None if self._is_dng else still_format(self.name, offered)
+        return self._asked
+
+    def write(self, frame: Frame) -> None:
+        super().write(frame)
+        # A pipeline gives what it was asked for, unless the user chose a format.
+        given = frame.format.storage
+        if self._asked and given and (depth := pixel_format(self._asked).depth) < given.depth:
+            problem = f"it is written with {depth} bits, and not as {given.name}"
+            self._warn(f"{problem}; write TIFF, or leave encode.format unset")
 
     def _follow(self, source: Source) -> None:
         """Nobody expects sound in a picture."""
 
     def _write(self, frame: Frame) -> None:
         if self._is_dng:
-            write_dng(self.name, frame)
+            write_dng(self.name, frame, title=self._title)
         else:
-            write_still(self.name, frame, **self._options)
+            write_still(self.name, frame, title=self._title, **self._options)
 
 
 class SequenceSink(StillSink):

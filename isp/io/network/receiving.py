@@ -16,6 +16,8 @@ _OPTIONS = {
     "fpsprobesize": "2",  # or some 40 frames of MJPEG are held back, to guess at their rate
 }
 _UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe")  # FFmpeg makes up times for these
+# Files that may state no duration. The size of a playlist or a snapshot says nothing of an end.
+_UNMEASURED = ("mpegts", "mpeg", "flv", "matroska,webm")
 
 
 class NetworkSource(ReconnectingSource):
@@ -48,7 +50,8 @@ class NetworkSource(ReconnectingSource):
                 f"{self.name}: cannot open: {cause}; {addresses.remedy_for(error)}"
             ) from None
         self._is_stamped = self._container.format.name not in _UNTIMED
-        live = not (self._is_stamped and self._container.duration)
+        has_size = self._container.format.name in _UNMEASURED and self._container.size > 0
+        live = not (self._is_stamped and (self._container.duration or has_size))
         try:
             rate = None if live else self._asked_rate
             self._decoder = Decoder(self._container, self, rate, live=live, layout="bgr24")
@@ -67,7 +70,7 @@ class NetworkSource(ReconnectingSource):
                 yield frame if self._is_stamped else frame.replace(timestamp=None)
         except DamageError as error:
             if not self.live:
-                self._skip(f"it is cut short: {error.cause}; download it, or try again")
+                self._end_early(f"it is cut short: {error.cause}; download it, or try again")
 
 
 def _cause(error: Exception) -> str:

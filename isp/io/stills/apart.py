@@ -4,14 +4,17 @@ import os
 import signal
 import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar, cast
 
 from isp.base import helpers
 from isp.base.errors import InputError, IspWarning
 from isp.frames.frame import Frame
 from isp.io import read
+
+Result = TypeVar("Result")
 
 
 class Helpers:
@@ -22,14 +25,18 @@ class Helpers:
         weakref.finalize(self, _end_all, self._idle)
 
     def read(self, path: str, options: Mapping[str, Any]) -> Frame:
+        return self.call(path, partial(read, path, **options))
+
+    def call(self, path: str | None, task: Callable[[], Result]) -> Result:
+        """What `task` gives in a helper. It must pickle, and `path` is the file that it reads."""
         try:
             helper: helpers.Helper | None = self._idle.pop()
         except IndexError:
-            helper = helpers.start(read_there)
+            helper = helpers.start(call_there)
         if helper is None:
-            return read(path, **options)
+            return task()
         try:
-            result, messages = helpers.ask(helper, os.getcwd(), path, options)
+            result, messages = helpers.ask(helper, os.getcwd(), task)
         except helpers.LOST:
             how = _cause(helpers.end(helper))
             raise InputError(f"{path}: LibRaw crashed on it ({how}); it may be damaged") from None
@@ -39,9 +46,9 @@ class Helpers:
         self._idle.append(helper)
         for message in messages:
             warnings.warn(message, IspWarning, stacklevel=2)
-        if not isinstance(result, Frame):
+        if isinstance(result, Exception):
             raise result
-        return result
+        return cast(Result, result)
 
 
 def _end_all(idle: list[helpers.Helper]) -> None:
@@ -56,15 +63,12 @@ def _cause(status: int) -> str:
     return f"status {status}"
 
 
-def read_there(
-    folder: str, path: str, options: Mapping[str, Any]
-) -> tuple[Frame | Exception, list[str]]:
-    """In a helper: the frame or the error, and the warnings."""
-    result: Frame | Exception
+def call_there(folder: str, task: Callable[[], object]) -> tuple[object, list[str]]:
+    """In a helper: the result or the error, and the warnings."""
     with warnings.catch_warnings(record=True, action="always", category=IspWarning) as heard:
         try:
             os.chdir(folder)
-            result = read(path, **options)
+            result = task()
         except Exception as error:
             result = error
     return result, [str(each.message) for each in heard or () if each.category is IspWarning]

@@ -29,13 +29,16 @@ _D65 = 21
 _OPCODE_LISTS = {Tag.OpcodeList2, Tag.OpcodeList3}
 
 
-def write_dng(path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[Entry] = ()) -> None:
+def write_dng(
+    path: str | os.PathLike[str], frame: Frame, extra_tags: Iterable[Entry] = (), title: str = ""
+) -> None:
     """Save a mosaic, linear RGB or monochrome frame with its levels, colour and geometry.
 
-    An extra tag replaces ours of the same code, and drops it if its value is None.
+    An extra tag replaces ours of the same code, and drops it if its value is None. Messages call
+    the file `title`, or else by its path.
     """
     with atomic(path) as temporary, temporary.open("w+b") as file:
-        encode_dng(file, os.fspath(path), frame, extra_tags)
+        encode_dng(file, title or os.fspath(path), frame, extra_tags)
 
 
 def encode_dng(file: BinaryIO, name: str, frame: Frame, extra_tags: Iterable[Entry] = ()) -> None:

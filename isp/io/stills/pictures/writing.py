@@ -82,12 +82,17 @@ def _family(format: Format) -> str:
     return "grey" if format.model in ("grey", "mosaic") else "rgb"
 
 
-def write_still(path: str | os.PathLike[str], frame: Frame, **options: Any) -> None:
-    """Save a frame, whole or not at all, with the options of `encode_still`."""
+def write_still(
+    path: str | os.PathLike[str], frame: Frame, *, title: str = "", **options: Any
+) -> None:
+    """Save a frame, whole or not at all, with the options of `encode_still`.
+
+    Messages call it `title`, or else by its path.
+    """
     suffix = Path(path).suffix
     _file_type(path, suffix)  # before any folder is made for it
     with atomic(path) as temporary, temporary.open("wb") as file:
-        encode_still(file, os.fspath(path), suffix, frame, **options)
+        encode_still(file, title or os.fspath(path), suffix, frame, **options)
 
 
 def encode_still(
