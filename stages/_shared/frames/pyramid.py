@@ -31,9 +31,15 @@ def pair(planes: Planes, channel: int, y: int, x: int) -> tuple[Lanes, Lanes]:
     return load(planes, channel, y, x), load(planes, channel, y, x + LANES)
 
 
+def _weighed(first: Lanes, second: Lanes, third: Lanes, fourth: Lanes) -> Lanes:
+    """By 1, 3, 3, 1. A product by 3 might be fused in one copy of a loop and not in another."""
+    inner = second + third
+    return (first + fourth + inner) + (inner + inner)
+
+
 def _down_column(fine: Planes, channel: int, y: int, x: int) -> Lanes:
-    inner = load(fine, channel, y + 1, x) + load(fine, channel, y + 2, x)
-    return inner * 3 + (load(fine, channel, y, x) + load(fine, channel, y + 3, x))
+    first, second = load(fine, channel, y, x), load(fine, channel, y + 1, x)
+    return _weighed(first, second, load(fine, channel, y + 2, x), load(fine, channel, y + 3, x))
 
 
 def _columns(fine: Planes, channel: int, y: int, x: int) -> tuple[Lanes, Lanes]:
@@ -49,7 +55,7 @@ def _halve(out: Planes, fine: Planes) -> None:
             for x in range(0, out.shape[2], LANES):
                 first, second = _columns(fine, channel, 2 * y, 2 * x)
                 third, fourth = _columns(fine, channel, 2 * y, 2 * x + 2)
-                store(out, channel, y, x, (second + third) * (3 / 64) + (first + fourth) * (1 / 64))
+                store(out, channel, y, x, _weighed(first, second, third, fourth) * (1 / 64))
 
 
 def halved(picture: Operand, keep: bool = False) -> Tiled:
