@@ -21,7 +21,7 @@ from isp.io.stills.files import STILL_SUFFIXES
 _WILDCARD = re.compile(r"[*?\[]")
 _ANY_DEPTH = re.compile(r"(?<![^/\\])\*\*([/\\]+|$)")
 # What `shoot/*` brings along when the shell expands it.
-_SIDECARS = (
+SIDECARS = (
     *(".xmp", ".yaml", ".pp3", ".dop", ".aae", ".thm", ".arp"),
     *(".txt", ".xml", ".json", ".db", ".ini"),
 )
@@ -106,7 +106,7 @@ class _Search:
         if os.path.isdir(name):
             found, top = list(self._walk(name)), name
         elif os.path.lexists(name):
-            if not (among_others and name.lower().endswith(_SIDECARS)):
+            if not (among_others and name.lower().endswith(SIDECARS)):
                 self.files.append(name)
                 self.tops.add(os.path.dirname(name))
             return
@@ -149,7 +149,7 @@ class _Search:
     def _takes(self, file: str) -> bool:
         if file.lower().endswith(self._kind.suffixes):
             return True
-        if not file.lower().endswith(_SIDECARS):
+        if not file.lower().endswith(SIDECARS):
             self.left_out.setdefault(os.path.realpath(file), file)
         return False
 

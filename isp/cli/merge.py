@@ -42,11 +42,13 @@ def command(
     SOURCE is several raws or pictures, a folder of them, or a clip. The picture shows the moment
     of the first frame, and is as bright. The pipeline is `burst`.
     """
+    from isp.batch.finding import SIDECARS
     from isp.batch.merging import merge_into
 
+    first, *more = [name for name in inputs if not name.lower().endswith(SIDECARS)] or inputs
     count, skipped = merge_into(
         output,
-        lambda: open_source(inputs[0], flags, inputs[1:]),
+        lambda: open_source(first, flags, more),
         pipeline.build("burst"),
         scale=scale,
         sharpest=sharpest,

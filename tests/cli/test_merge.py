@@ -63,6 +63,14 @@ def test_a_frame_of_a_clip_that_is_left_out_is_called_a_frame():
     assert "a frame of clip.ser is left out" in run("merge", "clip.ser", "-o", "out.png").err
 
 
+def test_sidecars_that_a_shell_brings_along_are_no_frames(tmp_path):
+    for number, frame in enumerate(burst(scene(), 2)):
+        isp.write(f"{number}.tif", frame)
+    (tmp_path / "0.pp3").write_text("[Version]")
+    status, _, err = run("merge", "0.pp3", "0.tif", "1.tif", "-o", "out.png")
+    assert status == 0 and "from 2 frames" in err
+
+
 def test_only_the_sharpest_frames_of_a_clip_are_taken():
     with isp.open("clip.ser", "w") as sink:
         for number in range(10):
