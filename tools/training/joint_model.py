@@ -103,6 +103,9 @@ class JointNetwork(nn.Module):
         for name, parameter in self.named_parameters():
             if name in layers and layers[name].shape == parameter.shape:
                 parameter.copy_(layers[name])
+        if len(layers["body"]) < len(self.body) and layers["head"].shape == self.head.shape:
+            self.body /= 20  # so that the new layers start by changing little
+            self.body[: len(layers["body"])] = layers["body"]
         if layers["head"].shape == (taps, self.head.shape[1]):
             self._adopt_demosaicing(layers)
         elif layers["head"].shape != self.head.shape:

@@ -5,7 +5,8 @@ from torch import Tensor
 
 MOMENTUM = 0.95
 MEMORY = 0.99
-REFRESH_STEPS = 50
+REFRESH_STEPS = 200
+SAMPLE_STEPS = 4  # covariances change slowly, and cost as much as the rest of a step
 
 
 class Soap:
@@ -28,15 +29,16 @@ class Soap:
         gradient = self.parameter.grad.reshape(self.shape)
         self.parameter.grad = None
         self.steps += 1
-        self.row_covariance.baddbmm_(gradient, gradient.mT, beta=MEMORY)
-        self.column_covariance.baddbmm_(gradient.mT, gradient, beta=MEMORY)
+        if self.steps < 50 or self.steps % SAMPLE_STEPS == 0:
+            self.row_covariance.baddbmm_(gradient, gradient.mT, beta=MEMORY)
+            self.column_covariance.baddbmm_(gradient.mT, gradient, beta=MEMORY)
         rotated = self.row_basis.mT @ gradient @ self.column_basis
         self.momentum.lerp_(rotated, 1 - MOMENTUM)
         self.variance.lerp_(rotated.square(), 1 - MEMORY)
         spread = (self.variance / (1 - MEMORY**self.steps)).sqrt() + 1e-12
         update = self.row_basis @ (self.momentum / spread) @ self.column_basis.mT
         self.parameter.sub_(update.view_as(self.parameter), alpha=rate)
-        if self.steps == 5 or self.steps % REFRESH_STEPS == 0:
+        if self.steps in (5, 50) or self.steps % REFRESH_STEPS == 0:
             self._refresh()
 
     def _refresh(self) -> None:
