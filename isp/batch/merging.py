@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from statistics import median_high, median_low
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from isp.io.sinks import FRAME_SUFFIXES, open_sink, refuse_to_overwrite
 from isp.io.source import Source
 from isp.pipeline import Pipeline, description_of
 from isp.stages._shared.light import HEADROOM
+from isp.stages.merge._exposure import relative_exposure
 
 _HALF_SIZE = [
     {"isp.demosaic": {"method": "bilinear"}},
@@ -26,16 +28,32 @@ _HALF_SIZE = [
 ]
 
 
+_LONGEST_BRACKET = 9
+_LEAST_STEP = 0.25  # stops between a bracket's first two frames
+
+
+class Merged(NamedTuple):
+    """What became of the frames."""
+
+    frames: int
+    left_out: int  # of another scene
+    skipped: int  # unreadable
+
+
 class _Frames:
     """An iterator that says how long it is, for the progress bar, and counts what it gave."""
 
-    def __init__(self, frames: Iterator[Frame], expected: int | None) -> None:
-        self._frames, self._expected, self.count = frames, expected, 0
+    def __init__(
+        self, frames: Iterator[Frame], expected: int | None, was_left_out: Callable[[], bool]
+    ) -> None:
+        self._frames, self._expected, self._was_left_out = frames, expected, was_left_out
+        self.count = self.left_out = 0
 
     def __iter__(self) -> "_Frames":
         return self
 
     def __next__(self) -> Frame:
+        self.left_out += self.count > 1 and self._was_left_out()
         frame = next(self._frames)
         self.count += 1
         return frame
@@ -53,8 +71,7 @@ def merge_into(
     sharpest: float | None,
     limit: int | None,
     writing: Mapping[str, Any],
-) -> tuple[int, int]:
-    """Returns the count of frames that were merged, and of those that could not be read."""
+) -> Merged:
     if not output.lower().endswith(FRAME_SUFFIXES):
         raise UsageError(f"{output}: a merge gives one picture: {' '.join(FRAME_SUFFIXES)}")
     stays_raw = output.lower().endswith(".dng")
@@ -73,6 +90,8 @@ def merge_into(
         count = min(filter(None, (source.count, limit)), default=None)
         if sharpest is not None and sharpest < 1:
             frames, count = _sharpest(source, opener, sharpest, limit)
+        else:
+            frames = _middle_first(frames)
         if (first := next(frames, None)) is None:
             raise InputError(f"{source.name}: it holds no frames")
         if stays_raw and first.format.rendered:
@@ -82,13 +101,17 @@ def merge_into(
         if stays_raw and first.format.transfer != "linear":
             raise UsageError(f"{output}: a DNG is linear, and {source.name} is not; use .tif")
         pipeline.agree(sink, first)
-        burst = _Frames(itertools.chain([first], frames), count)
+        burst = _Frames(
+            itertools.chain([first], frames),
+            count,
+            lambda: pipeline.statistics().get(node.id, {}).get("left_out", False),
+        )
         picture = pipeline.process(burst)
         sink.write(_within_white(picture) if stays_raw else picture)
     if burst.count == 1:
         message = f"{source.name}: one frame has nothing to be merged with; give several, or a clip"
         warnings.warn(message, IspWarning, stacklevel=2)
-    return burst.count, source.skipped
+    return Merged(burst.count - burst.left_out, burst.left_out, source.skipped)
 
 
 def _merging_node(pipeline: Pipeline) -> Node:
@@ -103,6 +126,23 @@ def _within_white(picture: Frame) -> Frame:
     headroom = picture.metadata.extra.get(HEADROOM, 1.0)
     stops = picture.metadata.baseline_exposure + math.log2(headroom)
     return picture.replace(white=headroom, baseline_exposure=stops)
+
+
+def _middle_first(frames: Iterator[Frame]) -> Iterator[Frame]:
+    """The first frame sets the brightness, and many cameras start a bracket with the darkest."""
+    held = list(itertools.islice(frames, 2))
+
+    def stops() -> list[float]:
+        return [math.log2(relative_exposure(each.metadata, held[0].metadata)) for each in held]
+
+    if held and abs(stops()[-1]) > _LEAST_STEP:
+        held += itertools.islice(frames, _LONGEST_BRACKET - 2)
+        found = stops()
+        middle = min(found.index(each(found)) for each in (median_low, median_high))
+        held.insert(0, held.pop(middle))
+    while held:
+        yield held.pop(0)
+    yield from frames
 
 
 def _sharpest(

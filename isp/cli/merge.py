@@ -1,11 +1,11 @@
 """`isp merge`: frames of one scene to one picture."""
 
-import json
 from typing import Any
 
 import click
 
 from isp.cli.options import PipelineOptions, json_option, pipeline_options
+from isp.cli.printing import print_json
 from isp.cli.source_options import open_source, source_options
 
 
@@ -40,13 +40,13 @@ def command(
     """Merge a burst, a bracket or a clip into one picture.
 
     SOURCE is several raws or pictures, a folder of them, or a clip. The picture shows the moment
-    of the first frame, and is as bright. The pipeline is `burst`.
+    of the first frame, or of a bracket's middle one, and is as bright. The pipeline is `burst`.
     """
     from isp.batch.finding import SIDECARS
     from isp.batch.merging import merge_into
 
     first, *more = [name for name in inputs if not name.lower().endswith(SIDECARS)] or inputs
-    count, skipped = merge_into(
+    merged = merge_into(
         output,
         lambda: open_source(first, flags, more),
         pipeline.build("burst"),
@@ -56,7 +56,8 @@ def command(
         writing={"quality": quality, "gps": gps},
     )
     if as_json:
-        click.echo(json.dumps({"output": output, "frames": count, "skipped": skipped}, indent=2))
+        print_json({"output": output, **merged._asdict()})
     else:
-        click.echo(f"{output}: from {count} frame{'' if count == 1 else 's'}", err=True)
-    return 1 if skipped else 0
+        plural = "" if merged.frames == 1 else "s"
+        click.echo(f"{output}: from {merged.frames} frame{plural}", err=True)
+    return 1 if merged.skipped else 0

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from isp.base.region import Region
 
 ColorMatrix = tuple[tuple[float, ...], ...]
+# In `Metadata.extra`: the stops of `baseline_exposure` that are a merged bracket's extra range.
+BRACKET_STOPS = "bracket_stops"
 
 
 def as_rows(values: ArrayLike) -> tuple[tuple[float, ...], ...]:

@@ -1,6 +1,6 @@
 """The `merge` stage."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +18,10 @@ from isp.stages._shared.light import HEADROOM, as_light, like
 from isp.stages.merge._averaging import Mean, averaged, counted
 from isp.stages.merge._cleaning import cleaned, noise_of_first
 from isp.stages.merge._doubling import doubled_picture
+from isp.stages.merge._exposure import relative_exposure
 from isp.stages.merge._matching import Shot, matched, trust_in
 from isp.stages.merge._samples import in_color, multiplied, sampled
 from isp.stages.merge._sorting import first_sums, sorted_in
-
-_MOST_STOPS = 16
 
 
 @stage
@@ -48,7 +47,7 @@ def merge(
     if name == burst[0].name:  # a clip's frames share its name
         name = f"a frame of {name}"
     _check_camera(burst[0], metadata, name)
-    exposure, gains = _exposure(metadata, burst[0]), _balance(source, burst[0])
+    exposure, gains = relative_exposure(metadata, burst[0]), _balance(source, burst[0])
     samples = as_light(source)
     light = in_color(multiplied(samples, gains / exposure))
     trust = trust_in(samples, exposure)
@@ -58,7 +57,7 @@ def merge(
         Fold(trust, lambda held: held),
     )
     match = matched(Shot(light, trust, exposure, name), mean, precise=scale > 1)
-    exposures = [_exposure(each, burst[0]) for each in burst]
+    exposures = [relative_exposure(each, burst[0]) for each in burst]
     survey = noise_of_first(light, mean)
     picture = cleaned(mean, survey, Grain(grain, 1 / sum(exposures)))
     if scale == 2:
@@ -72,30 +71,6 @@ def merge(
     if min(exposures) < 1:
         changes["extra"] = {**changes.get("extra", {}), HEADROOM: 1 / min(exposures)}
     return Amend(like(source, kept(picture)), changes)
-
-
-def _exposure(own: Metadata, first: Metadata) -> float:
-    """How much more light this frame's values stand for. What either does not state is equal."""
-    ratio = 1.0
-    for ours, theirs in zip(_settings(own), _settings(first), strict=True):
-        if ours and theirs:
-            ratio *= ours / theirs
-    return min(max(ratio, 2.0**-_MOST_STOPS), 2.0**_MOST_STOPS)
-
-
-def _settings(metadata: Metadata) -> tuple[float | None, ...]:
-    """A finished picture has its time and gain only in its Exif."""
-
-    def recorded(name: str) -> float:
-        value: Any = metadata.exif.get(name)
-        return float(value) if hasattr(value, "__float__") and value > 0 else 0.0
-
-    number = recorded("FNumber")
-    return (
-        metadata.exposure_time or recorded("ExposureTime"),
-        metadata.gain or recorded("ISOSpeedRatings") / 100,
-        number**-2 if number else None,
-    )
 
 
 def _balance(source: Format, first: Metadata) -> NDArray[np.float64]:

@@ -6,13 +6,14 @@ counts by its exposure, except where it is clipped, or differs by more than the 
 """
 
 import warnings
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from isp.base.errors import IspWarning
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, deinterleave, load, maximum, minimum, splat, store
-from isp.contract.steps import Derived, Input, Operand, Tiled, channels, format_of
+from isp.contract.steps import Derived, Input, Measure, Operand, Tiled, channels, format_of
 from isp.stages._shared.frames.motion import Search, flows
 from isp.stages._shared.frames.noise_model import Noise, Survey, noise_shape
 from isp.stages._shared.frames.opponents import to_opponents
@@ -175,11 +176,22 @@ def _noise_from(level: int, found: Survey) -> Noise:
     return Noise(tuple(1.8 * sum(variances) for variances in each), found.levels[level].shape)
 
 
-def _is_usable(name: str, found: Survey) -> bool:
-    if found.matched < _LEAST_MATCHED:
+def _with_verdict(survey: Measure) -> Measure:
+    """So that `statistics()` says whether the latest frame was `left_out`."""
+    is_left_out = from_survey(survey, lambda found: bool(found.matched < _LEAST_MATCHED)).function
+
+    def finish(totals: Any, previous: None) -> Any:
+        value = survey.finish(totals, previous)
+        return value | {"left_out": is_left_out(value)}
+
+    return replace(survey, finish=finish)
+
+
+def _is_usable(name: str, value: dict[str, Any]) -> bool:
+    if value["left_out"]:
         message = f"{name} is left out, since it does not show what the burst's first frame does"
         warnings.warn(message, IspWarning, stacklevel=2)
-    return found.matched >= _LEAST_MATCHED
+    return not value["left_out"]
 
 
 def matched(shot: Shot, mean: Mean, precise: bool) -> Match:
@@ -199,7 +211,7 @@ def matched(shot: Shot, mean: Mean, precise: bool) -> Match:
     flow = flows(fixed, moving, search)
     moved = unrooted(warped(roots, flow[0], taps=6, brighten=False), flow[0])
     share = mean.share(shot.exposure)
-    survey = surveyed_pictures(compared(moved), fixed[0], share, True, ceiling / 2)
+    survey = _with_verdict(surveyed_pictures(compared(moved), fixed[0], share, True, ceiling / 2))
     gain = from_survey(survey, lambda found: found.gain)
 
     ours, theirs = pyramid(warped(moving[1], flow[1], 1), 1), pyramid(fixed[1], 1)
@@ -213,7 +225,7 @@ def matched(shot: Shot, mean: Mean, precise: bool) -> Match:
 
     fine = surprise(0, enlarged(texture, format_of(share)), share)
     coarse = surprise(1, texture, halved(share))
-    usable = from_survey(survey, partial(_is_usable, shot.name))
+    usable = survey.then(partial(_is_usable, shot.name))
     weights = Tiled(
         format_of(share),
         _weigh,

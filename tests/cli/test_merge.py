@@ -21,7 +21,7 @@ def test_a_folder_of_raws_gives_a_picture_or_a_raw_that_libraw_opens():
         isp.write(f"burst/{number}.dng", frame.replace(camera_matrix=np.eye(3)))
     status, out, _ = run("merge", "burst", "-o", "out.jpg", "--json")
     assert status == 0
-    assert json.loads(out) == {"output": "out.jpg", "frames": 4, "skipped": 0}
+    assert json.loads(out) == {"output": "out.jpg", "frames": 4, "left_out": 0, "skipped": 0}
     assert run("merge", "burst", "-o", "out.dng", "--scale", "2").status == 0
     with rawpy.imread("out.dng") as raw:
         linear = raw.postprocess(gamma=(1, 1), no_auto_bright=True, output_bps=16, user_wb=[1] * 4)
@@ -41,6 +41,20 @@ def test_a_brackets_dng_stays_below_white_and_says_how_much_darker_it_is():
     assert green.mean() * 8 == pytest.approx(light[20:-20:2, 181:195:2, 1].mean(), rel=0.03)
 
 
+def test_a_bracket_gives_one_picture_in_any_order_and_by_way_of_a_dng():
+    for number, frame in enumerate(bracket()[1]):
+        isp.write(f"{number}.dng", frame.replace(camera_matrix=np.eye(3)))
+    run("merge", "0.dng", "1.dng", "2.dng", "-o", "middle.png")
+    run("merge", "1.dng", "0.dng", "2.dng", "-o", "darkest.png")
+    run("merge", "0.dng", "1.dng", "2.dng", "-o", "merged.dng")
+    run("run", "merged.dng", "-o", "later.png")
+    middle, darkest, later = (
+        np.asarray(isp.read(f"{name}.png")) / 255 for name in ("middle", "darkest", "later")
+    )
+    assert np.array_equal(darkest, middle)
+    assert psnr(middle, later) > 40
+
+
 def test_a_bracket_of_jpegs_is_known_by_its_exif_and_shows_what_the_first_clipped():
     light = COLORS * 2 ** np.linspace(-3, 3, 208, dtype="f4")[:, None]
     for number, time in enumerate((0.01, 0.00125, 0.08)):
@@ -54,13 +68,14 @@ def test_a_bracket_of_jpegs_is_known_by_its_exif_and_shows_what_the_first_clippe
     assert merged[:, :30].mean() > 1.2 * first[:, :30].mean()
 
 
-def test_a_frame_of_a_clip_that_is_left_out_is_called_a_frame():
+def test_frames_of_a_clip_that_are_left_out_are_named_and_not_counted():
     with isp.open("clip.ser", "w") as sink:
-        for seed in range(2):
+        for seed in (0, 1, 0, 2):
             grain = np.random.default_rng(seed).normal(size=(320, 416))
             view = (0.5 + ndimage.gaussian_filter(grain, 3)).clip(0, 1)
             sink.write(isp.Frame.from_array((view * 255).round().astype("u1")))
-    assert "a frame of clip.ser is left out" in run("merge", "clip.ser", "-o", "out.png").err
+    err = run("merge", "clip.ser", "-o", "out.png").err
+    assert "a frame of clip.ser is left out" in err and "from 2 frames" in err
 
 
 def test_sidecars_that_a_shell_brings_along_are_no_frames(tmp_path):

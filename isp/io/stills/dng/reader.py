@@ -10,7 +10,7 @@ from isp.base.limits import check_size
 from isp.base.region import Region
 from isp.color.camera import color_fields
 from isp.formats.cfa import Pattern
-from isp.formats.metadata import Calibration, Metadata, Response, as_rows
+from isp.formats.metadata import BRACKET_STOPS, Calibration, Metadata, Response, as_rows
 from isp.formats.tiff import Directory, Tiff
 from isp.formats.tiff_tags import (
     COLOR_FILTER_ARRAY,
@@ -77,6 +77,8 @@ def read_dng(tiff: Tiff) -> Shot:
         warp=corrections.warp,
         exif=record,
     )
+    if stored.dtype.kind == "f" and metadata.baseline_exposure >= 1:  # as brackets are stored
+        metadata = metadata.replace(extra={BRACKET_STOPS: metadata.baseline_exposure})
     if len(order) > 1:
         metadata = _with_color(metadata, main, order)
     return Shot(Frame(format, (stored[inside],), metadata), stored, area, corrections.skipped)
