@@ -20,6 +20,13 @@ def data():
 
 
 @pytest.fixture
+def chart_finder():
+    """For tests that look for a ColorChecker without being given its corners."""
+    if int(pytest.importorskip("cv2").__version__.partition(".")[0]) < 5:
+        pytest.skip("finding a ColorChecker needs OpenCV 5")
+
+
+@pytest.fixture
 def display():
     """The name of a virtual screen."""
     if not (shutil.which("Xvfb") and shutil.which("xdotool")):

@@ -3,8 +3,7 @@
     python tools/floors.py FOLDER [PYTEST ARGUMENTS]
 
 The environment and its own kernel cache are made in FOLDER, and are used again while the floors
-stay the same. Lower a floor only to a release that has passed here, but for the tests that find a
-ColorChecker, which need OpenCV 5.
+stay the same. Lower a floor only to a release that has passed here.
 """
 
 import os

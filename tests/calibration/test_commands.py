@@ -18,7 +18,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_three_steps_make_a_bare_sensor_true():
+def test_three_steps_make_a_bare_sensor_true(chart_finder):
     assert run("calibrate", "dark", f"{BARE},dark", "--black", "0", "--master", "d.npz")[0] == 0
     assert run("calibrate", "flat", f"{BARE},flat,frames=2", "--master", "f.npz")[0] == 0
     status, printed, _ = run("calibrate", "chart", BARE, "--frames", "2")
@@ -52,7 +52,7 @@ def test_three_steps_make_a_bare_sensor_true():
         ),
     ],
 )
-def test_real_charts(data, file, flags, limit):
+def test_real_charts(data, chart_finder, file, flags, limit):
     found = json.loads(run("calibrate", "chart", data / file, *flags.split(), "--json")[1])
     assert found["as_shot"]["mean"] < found["as_shot"]["left_out"] < limit
     assert found["evenly_lit"]["left_out"] < 2.3

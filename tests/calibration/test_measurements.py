@@ -25,7 +25,7 @@ def bare(pixels, **keywords):
 
 
 @pytest.mark.parametrize("cfa", ["GRBG", "xtrans", "gm/cy"])
-def test_dark_flat_and_chart_recover_the_camera(cfa):
+def test_dark_flat_and_chart_recover_the_camera(cfa, chart_finder):
     options = f"960x540,cfa={cfa},hot=60,shading=0.5,cast=warm"
     dark = stack_of(camera(f"{options},dark"), 2)
     profile, noise = measure_dark(dark, dark.profile(None))
@@ -112,7 +112,9 @@ def test_a_clipped_patch_is_left_out():
         (measure_chart, "dark,noise=0", "found no ColorChecker"),
     ],
 )
-def test_the_wrong_subject_is_refused(measure, options, message):
+def test_the_wrong_subject_is_refused(measure, options, message, request):
+    if measure is measure_chart:
+        request.getfixturevalue("chart_finder")
     average = stack_of(camera(f"320x180,{options}"))
     with pytest.raises(isp.IspError, match=message):
         measure(average, average.profile(None))

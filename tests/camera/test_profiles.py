@@ -116,7 +116,7 @@ def test_a_single_balance_can_be_left_to_the_picture():
     assert through(frame, file=first, gains="never").metadata.gains is None
 
 
-def test_each_chart_adds_a_light(tmp_path):
+def test_each_chart_adds_a_light(tmp_path, chart_finder):
     for cast, kelvin in (("neutral", 6500), ("warm", 3000)):
         source = f"sim:640x360,frames=1,cast={cast}"
         command("calibrate", "chart", source, "--kelvin", kelvin, "-o", tmp_path / "camera.toml")

@@ -58,7 +58,9 @@ def preview(line):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda p: p.name)
-def test_commands(page, data, display, tmp_path, monkeypatch):
+def test_commands(page, data, display, tmp_path, monkeypatch, request):
+    if any("calibrate chart" in line for line in commands(page)):
+        request.getfixturevalue("chart_finder")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.setenv("DISPLAY", display)
