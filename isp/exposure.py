@@ -9,6 +9,7 @@ from typing import NamedTuple
 from isp.base.errors import UsageError
 from isp.frames.frame import Frame
 from isp.pipeline import Pipeline
+from isp.stages._shared.light import UNCLIPPED
 
 _DEAD_BAND = 0.15  # stops; wider than that of `tone`, which makes up the rest
 _LONGEST_DELAY = 100
@@ -60,6 +61,8 @@ class ExposureControl:
         self._aim: float | None = None  # time and gain together, before the sensor's limits
         self._asked: _Exposure | None = None
         self._coming: deque[_Exposure | None] = deque()  # for the next frames, as far as is known
+        self._last: tuple[float, float] | None = None  # time and gain together; the stops it lacked
+        self._unclipped = 0.0
 
     def update(self, frame: Frame) -> Frame:
         """Take each frame as it leaves the sensor. Gives it back with its exposure stated."""
@@ -76,8 +79,20 @@ class ExposureControl:
             time, gain = time or assumed.time, gain or assumed.gain
             frame = frame.replace(exposure_time=time, gain=gain)
         self._meter.process(frame)
-        self._aim_at(time * gain * 2 ** self._meter.statistics()["tone"]["sensor"])
-        return frame
+        found = self._meter.statistics()["tone"]
+        self._aim_at(time * gain * 2 ** found["sensor"])
+        return self._with_unclipped(frame, time * gain, found["exposure"])
+
+    def _with_unclipped(self, frame: Frame, product: float, lack: float) -> Frame:
+        """A clipped picture darkens by less than the sensor does. Unless told, `tone` flashes."""
+        last, self._last = self._last, (product, lack)
+        if last and product < last[0]:
+            fall = math.log2(last[0] / product)
+            if (hidden := min(fall - (lack - last[1]), fall)) > _DEAD_BAND:
+                self._unclipped += hidden
+        if not self._unclipped:
+            return frame
+        return frame.replace(extra={**frame.metadata.extra, UNCLIPPED: self._unclipped})
 
     def _aim_at(self, product: float) -> None:
         if self._aim and abs(math.log2(product / self._aim)) < _DEAD_BAND:

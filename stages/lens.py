@@ -2,14 +2,13 @@
 
 import re
 import threading
-import warnings
 from functools import cache, lru_cache
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.base.errors import IspWarning, PipelineError, unknown
+from isp.base.errors import PipelineError, unknown, warn_about
 from isp.base.extras import import_extra
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
@@ -222,7 +221,6 @@ def lens(
     except _NoProfileError as error:
         if camera or model:
             raise PipelineError(str(error)) from None
-        name = f"{metadata.name}: " if metadata.name else ""
-        warnings.warn(f"{name}no lens correction: {error}", IspWarning, stacklevel=2)
+        warn_about(metadata.name, f"no lens correction: {error}")
         return source
     return displace(source, field) if field is not None and is_usable(source, field) else source

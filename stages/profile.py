@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from isp.base.errors import InputError, IspWarning
+from isp.base.errors import InputError, IspWarning, warn_about
 from isp.base.file_stamp import Stamp, file_stamp
 from isp.color.camera import color_fields, from_camera_matrix, with_matrix
 from isp.color.lights import from_lights, nearest_light
@@ -149,7 +149,10 @@ def _with_colors(source: Format, metadata: Metadata, colors: ColorProfile, file:
     if (source.cfa.colors if source.cfa else source.model.upper()) != "RGB":
         raise InputError(f"{file} is for red, green and blue, but the frame is {source}")
     if colors.skipped:
-        warnings.warn(f"{file}: skipped {', '.join(colors.skipped)}", IspWarning, stacklevel=2)
+        warn_about(file, f"skipped {', '.join(colors.skipped)}")
+    if not colors.suits(model := str(metadata.exif.get("Model", ""))):
+        problem = f"it is made for {colors.camera[:60]!r}, but the frame is from {model[:60]!r}"
+        warn_about(file, f"{problem}; unless these are one camera, colours will be wrong")
     changes: dict[str, Any] = {}
     if colors.calibration:
         analog = metadata.calibration.analog_balance if metadata.calibration else None

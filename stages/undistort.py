@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.base.errors import PipelineError
+from isp.base.errors import PipelineError, warn_about
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, Lanes, broadcast, lane_numbers, load, maximum, splat, store
@@ -191,6 +191,8 @@ def undistort(
 ) -> Operand:
     """Straighten a lens's distortion, by what OpenCV's calibration gives."""
     if matrix is None or coefficients is None:
+        if matrix or coefficients or new_matrix:  # no error, since they may be set one by one
+            warn_about("undistort", "it does nothing until it has `matrix` and `coefficients`")
         return source
     source.require(model=("rgb", "grey", "yuv"), channels=(1, 3))
     if len(coefficients) not in _COUNTS[model]:

@@ -1,10 +1,8 @@
 """Undo the distortion and colour fringes that a DNG describes."""
 
-import warnings
-
 import numpy as np
 
-from isp.base.errors import IspWarning
+from isp.base.errors import warn_about
 from isp.contract.declaration import stage
 from isp.contract.steps import Operand
 from isp.formats.format import Format
@@ -49,7 +47,6 @@ def warp(source: Format, metadata: Metadata) -> Operand:
     source.require(model=("rgb", "grey"))
     field = _field(source, metadata.warp)
     if not is_usable(source, field):
-        message = f"{metadata.name}: skipped a WarpRectilinear that no lens could need"
-        warnings.warn(message, IspWarning, stacklevel=2)
+        warn_about(metadata.name, "skipped a WarpRectilinear that no lens could need")
         return source
     return displace(source, field) if field[:, :GAIN].any() else source

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 
 # How the loader, threads and C++ libraries say it.
@@ -77,3 +78,8 @@ def lack_of_memory(error: BaseException | None) -> str | None:
             return "out of memory; free some, raise the limit, or lower --jobs and --threads"
         error = error.__cause__ or error.__context__
     return None
+
+
+def warn_about(name: object, problem: str) -> None:
+    """Warn of a file or a frame, which may have no name."""
+    warnings.warn(f"{name}: {problem}" if name else problem, IspWarning, stacklevel=2)

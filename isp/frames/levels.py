@@ -1,10 +1,8 @@
 """Notice samples that their frame's description does not fit."""
 
-import warnings
-
 import numpy as np
 
-from isp.base.errors import IspWarning
+from isp.base.errors import warn_about
 from isp.frames.frame import Frame
 
 _FAR_ABOVE = 1.5  # of white; sensors do run a little past the level that their files state
@@ -27,6 +25,5 @@ def warn_if_above_white(frame: Frame) -> None:
     remedy = "check the knees" if knees else f"give the real level, such as --white {2**bits - 1}"
     if plane.itemsize == 2 and storage.depth < 16:
         remedy = f"try --alignment high or --byte-order, or {remedy}"
-    name = f"{frame.metadata.name}: " if frame.metadata.name else ""
     problem = f"{share:.0%} of the samples are far above white ({white:g}), and will be burnt out"
-    warnings.warn(f"{name}{problem}; {remedy}", IspWarning, stacklevel=2)
+    warn_about(frame.metadata.name, f"{problem}; {remedy}")

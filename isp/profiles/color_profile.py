@@ -1,6 +1,7 @@
 """Other programs' profiles of a camera's colours: Adobe's DCP, and ICC."""
 
 import io
+import re
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from isp.color.spaces import D50, SPACES, conversion
 from isp.color.transfer import TRANSFERS
 from isp.formats.metadata import Calibration, ColorMatrix, HueTable, Rendering, as_rows
 from isp.formats.tiff import Tiff
+from isp.formats.tiff_tags import Tag
 from isp.profiles.dng_profile import read_calibration, read_rendering
 
 Array = NDArray[np.float64]
@@ -36,6 +38,12 @@ class ColorProfile:
     matrix: ColorMatrix | None = None
     rendering: Rendering | None = None
     skipped: tuple[str, ...] = ()
+    camera: str = ""
+
+    def suits(self, model: str) -> bool:
+        """A DCP puts the maker before the model, and Exif may. An empty name suits any."""
+        own, other = (re.sub(r"\W|_", "", each).casefold() for each in (self.camera, model))
+        return own.endswith(other) or other.endswith(own)
 
 
 def read_color_profile(path: Path) -> ColorProfile | None:
@@ -66,7 +74,8 @@ def _from_dcp(data: bytes) -> ColorProfile:
     if (calibration := read_calibration(main, 3)) is None or main.lost:
         raise ValueError("it is cut short, or has no matrix for three colours")
     rendering = read_rendering(main, main, skipped)
-    return ColorProfile(calibration, None, rendering, tuple(skipped))
+    camera = main.text(Tag.UniqueCameraModel)
+    return ColorProfile(calibration, None, rendering, tuple(skipped), camera)
 
 
 def _from_icc(data: bytes) -> ColorProfile:

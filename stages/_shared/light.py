@@ -9,6 +9,8 @@ from isp.stages._shared.yuv import as_rgb, as_yuv
 HEADROOM = "headroom"
 # Likewise: an HDR sensor's white is this many times an ordinary one's, until `headroom` scales it.
 SENSOR_RANGE = "sensor_range"
+# Likewise: the stops of light that `ExposureControl` has brought out of clipping so far.
+UNCLIPPED = "unclipped"
 # Likewise, what was applied: the white balance, and the exposure in stops.
 GAINS, EXPOSURE = "gains", "exposure"
 # Likewise: the camera's matrix, where it follows a balance that is being measured.

@@ -1,9 +1,9 @@
 """The `tone` stage."""
 
-import warnings
+import math
 from typing import Annotated, Any, Literal
 
-from isp.base.errors import IspWarning
+from isp.base.errors import warn_about
 from isp.color.spaces import SPACES
 from isp.contract.declaration import stage
 from isp.contract.parameters import Param
@@ -11,7 +11,7 @@ from isp.contract.steps import Amend, Step, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata, Rendering
 from isp.stages._shared.control import Lock, Metered, Smoothing, exposure_of, then, within
-from isp.stages._shared.light import EXPOSURE, as_light, like
+from isp.stages._shared.light import EXPOSURE, UNCLIPPED, as_light, like
 from isp.stages.tone._apply import exposed, toned
 from isp.stages.tone._curve import GREY, curve_for
 from isp.stages.tone._match import matched_curve, preview_levels
@@ -70,13 +70,16 @@ def tone(
     source.require(model=("rgb", "grey", "yuv", "mosaic"))
     light = as_light(source)
     if rendering.gain_table and source.moved:
-        _warn(metadata, "its ProfileGainTableMap is skipped; put tone before crop and orient")
+        warn_about(
+            metadata.name, "its ProfileGainTableMap is skipped; put tone before crop and orient"
+        )
     elif rendering.gain_table:
         light = with_gain_table(light, rendering.gain_table, metadata.baseline_exposure)
     applied: Any = stops
     shape: Any = curve
     if exposure == "auto":
         metered, shot = within(light, region), exposure_of(metadata)
+        shot = shot and math.log2(shot) + metadata.extra.get(UNCLIPPED, 0.0)
         applied = measure_exposure(metered, curve.has_look, target, smoothing, lock, weights, shot)
     elif look == "camera":
         if (levels := preview_levels(source, metadata)) is not None:
@@ -84,8 +87,9 @@ def tone(
             applied = matched.then(lambda found: found["exposure"] + more)
             shape = matched.then(lambda found: matched_curve(found, contrast, shadows, highlights))
         else:
-            _warn(
-                metadata, "there is no embedded picture to match, so the look is the standard one"
+            warn_about(
+                metadata.name,
+                "there is no embedded picture to match, so the look is the standard one",
             )
     gain = then(applied, lambda each: 2**each)
     changes = {"baseline_exposure": 0.0, "extra": {EXPOSURE: applied}}
@@ -99,8 +103,3 @@ def tone(
     if curve.has_look:
         picture = View(format_of(picture).replace(rendered=True), picture)
     return Amend(picture, changes)
-
-
-def _warn(metadata: Metadata, problem: str) -> None:
-    name = f"{metadata.name}: " if metadata.name else ""
-    warnings.warn(name + problem, IspWarning, stacklevel=2)

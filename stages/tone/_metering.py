@@ -21,7 +21,6 @@ from isp.stages._shared.control import (
     sampled_columns,
     sampled_rows,
     sampling,
-    sensor_change,
 )
 from isp.stages._shared.math import log2
 from isp.stages.tone._curve import Array
@@ -110,14 +109,15 @@ def measure_exposure(
     weights: Weights | None,
     shot: float | None,
 ) -> Derived:
-    """The stops to apply to a frame whose sensor had the exposure `shot`.
+    """The stops to apply to a frame whose sensor had the exposure `shot`, in stops.
 
     In the statistic, `exposure` is that gain, and `sensor` the change that would make it needless.
     """
 
     def for_this_frame(found: Statistic) -> float:
         """What the sensor has added since is taken away at once, so the picture holds steady."""
-        added = 0.0 if lock else math.log2(sensor_change(found["_shot"], shot))
+        before = found["_shot"]
+        added = 0.0 if lock or shot is None or before is None else shot - before
         return float(found["exposure"]) - added
 
     def finish(totals: NDArray[Any], previous: Statistic | None) -> Statistic:

@@ -46,6 +46,12 @@ def test_a_step_of_four_stops_settles_in_twelve_frames(step, states_exposure):
 
 
 @pytest.mark.parametrize("preset", ["live", "camera"])
+def test_the_picture_does_not_flash_as_the_sensor_leaves_clipping(preset):
+    means = loop([1] * 12 + [16] * 12, preset)[0][12:]
+    assert means[0] > 230 and np.diff(means).max() < 2
+
+
+@pytest.mark.parametrize("preset", ["live", "camera"])
 def test_the_picture_holds_steady_while_the_sensor_moves(preset):
     means, stops, _ = loop([1 / 8] * 12, preset)
     assert np.ptp(stops) > 2.5 and np.ptp(means) < 3

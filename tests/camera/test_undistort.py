@@ -58,3 +58,9 @@ def test_a_calibration_serves_another_size():
 def test_mistakes_are_named(parameters, message):
     with pytest.raises(isp.IspError, match=message):
         undistorted(discs(), **{"matrix": CAMERA, "coefficients": [0] * 4} | parameters)
+
+
+@pytest.mark.parametrize("half", [{"matrix": CAMERA}, {"coefficients": [-0.3, 0.1, 0, 0]}])
+def test_half_a_calibration_does_nothing_and_says_so(half):
+    with pytest.warns(isp.IspWarning, match="`matrix` and `coefficients`"):
+        assert np.array_equal(undistorted(discs(), **half), discs())

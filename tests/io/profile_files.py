@@ -6,12 +6,14 @@ import numpy as np
 
 
 def dcp(tags):
-    """From tag numbers to a TIFF type (3, 4, 10 or 11) and values."""
+    """From tag numbers to a TIFF type (2, 3, 4, 10 or 11) and values."""
     table, heap = struct.pack("<H", len(tags)), b""
     for code, (kind, values) in sorted(tags.items()):
-        values = np.ravel(values)
+        values = np.ravel(list(values + b"\0") if kind == 2 else values)
         stored = np.column_stack([values * 10_000, np.full(len(values), 10_000)]).round()
-        data = (stored if kind == 10 else values).astype({3: "<u2", 11: "<f4"}.get(kind, "<i4"))
+        data = (stored if kind == 10 else values).astype(
+            {2: "u1", 3: "<u2", 11: "<f4"}.get(kind, "<i4")
+        )
         data = data.tobytes()
         place = data if len(data) <= 4 else struct.pack("<I", 14 + 12 * len(tags) + len(heap))
         table, heap = table + struct.pack("<HHI4s", code, kind, len(values), place), heap + data

@@ -48,6 +48,21 @@ def test_a_dcp_takes_the_place_of_the_files_own_profile(run, tmp_path):
     assert np.allclose(run(brighter, frame), 2 * SCENE @ MATRIX.T, atol=4e-3)
 
 
+@pytest.mark.parametrize(
+    ("camera", "model", "other"),
+    [
+        (b"Canon EOS 5D", "Canon EOS 5D", "Canon EOS 5D Mark II"),
+        (b"Nikon D750", "NIKON D750", "NIKON D7500"),
+        (b"Olympus E-M5 Mark II", "E-M5MarkII", "E-M5"),
+    ],
+)
+def test_a_dcp_of_another_camera_is_applied_with_a_warning(run, tmp_path, camera, model, other):
+    frame, content = isp.read(dng(tmp_path / "b.dng", SCENE)), dcp(DCP | {50708: (2, camera)})
+    own = run(content, frame.replace(exif={"Model": model}))
+    with pytest.warns(isp.IspWarning, match=f"made for '{camera.decode()}', .* from '{other}'"):
+        assert np.array_equal(run(content, frame.replace(exif={"Model": other})), own)
+
+
 def test_an_icc_matrix_holds_under_any_balance(run):
     profile, matrix = make_profile("adobe_rgb", "linear"), conversion("adobe_rgb", "srgb")
     assert np.allclose(run(profile), SCENE @ matrix.T, atol=1e-3)
