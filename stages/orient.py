@@ -7,20 +7,9 @@ from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Operand, format_of
 from isp.formats.format import Format
+from isp.formats.orientation import MOVES
 from isp.stages._shared.chroma import full_chroma
 from isp.stages._shared.turning import Turn, turned
-
-# For each Exif code: reverse the rows' order, reverse the columns' order, and then transpose.
-_MOVES = {
-    1: (False, False, False),
-    2: (False, True, False),
-    3: (True, True, False),
-    4: (True, False, False),
-    5: (False, False, True),
-    6: (True, False, True),
-    7: (True, True, True),
-    8: (False, True, True),
-}
 
 
 @stage(role="geometry")
@@ -54,8 +43,8 @@ def orient(
 
 def _moves(code: int, rotate: int, mirror: bool) -> tuple[tuple[bool, bool], bool]:
     """The one set of flips and transposition that does all three in turn."""
-    flip_rows, flip_columns, transposed = _MOVES[code]
-    later = [_MOVES[6]] * (rotate // 90) + [_MOVES[2]] * mirror
+    flip_rows, flip_columns, transposed = MOVES[code]
+    later = [MOVES[6]] * (rotate // 90) + [MOVES[2]] * mirror
     for rows, columns, swap in later:
         if transposed:
             rows, columns = columns, rows

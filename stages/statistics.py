@@ -13,11 +13,11 @@ from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Measure, Operand, View, format_of
 from isp.formats.format import Format, color_count
+from isp.formats.orientation import upright
 from isp.stages._shared.control import (
     Grid,
     Metered,
     Statistic,
-    as_upright,
     grid_of,
     sampled_columns,
     sampled_rows,
@@ -86,7 +86,8 @@ def _report(source: Operand, zones: tuple[int, int], bins: int, delay: bool) -> 
     shape = zones if format.orientation >= 5 else zones[::-1]
 
     def finish(totals: NDArray[Any], previous: Statistic | None) -> Statistic:
-        found = as_upright(format, totals[4 * bins :].reshape(*shape, _FIELDS).astype(float))
+        stored = totals[4 * bins :].reshape(*shape, _FIELDS).astype(float)
+        found = upright(stored, format.orientation)
         samples, sums = found[..., _COUNT], (found[..., _SUMS:] * of_a_color / _ONE)[..., :count]
         total = max(samples.sum(), 1)
         mean = sums.sum() / count / total

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, cast
 
 import numpy as np
@@ -15,11 +16,11 @@ from isp.contract.parameters import Param
 from isp.contract.steps import Operand, View, format_of
 from isp.formats.format import Format, shown_area
 from isp.stages._shared.chroma import full_chroma
+from isp.stages._shared.control import Shares, checked_shares
 from isp.stages._shared.displace import ACROSS, DOWN, displace, grid, identity
 from isp.stages.orient import orient
 
 Array = NDArray[np.float64]
-Shares = tuple[float, float, float, float]
 
 _WIDEST = 100
 _NEAR = 1e-6  # pixels; rounding must not cost a whole one
@@ -38,12 +39,6 @@ def _checked_aspect(aspect: float | str | None) -> float | str | None:
     if aspect is not None:
         _ratio(aspect)
     return aspect
-
-
-def _checked_crop(crop: Shares | None) -> Shares | None:
-    if crop and (crop[0] >= crop[2] or crop[1] >= crop[3]):
-        raise PipelineError(f"crop is [left, top, right, bottom], so {list(crop)} holds nothing")
-    return crop
 
 
 @stage(role="geometry")
@@ -66,7 +61,7 @@ def straighten(
             "[left, top, right, bottom], as shares of the straightened picture.",
             min=0,
             max=1,
-            check=_checked_crop,
+            check=partial(checked_shares, "crop"),
         ),
     ] = None,
 ) -> Operand:

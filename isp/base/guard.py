@@ -13,9 +13,16 @@ class Guard:
     """Other sites' pages are kept out by Host and Origin, and other machines by a token."""
 
     def __init__(self, host: str) -> None:
+        self._host = host
         self.token = None if host in LOCAL else secrets.token_urlsafe(18)
         machine = socket.gethostname().lower()
         self._names = {*LOCAL, *((host.lower(), machine, f"{machine}.local") if self.token else ())}
+
+    def address(self, port: int, path: str = "/") -> str:
+        """What to print for a viewer, with any token."""
+        name = socket.gethostname() if self._host in ("0.0.0.0", "::") else self._host
+        name = f"[{name}]" if ":" in name else name
+        return f"http://{name}:{port}{path}" + (f"?token={self.token}" if self.token else "")
 
     def refusal(self, headers: Mapping[str, str], token: str) -> str | None:
         """Why a request is turned away, if it is."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from isp.base.errors import UsageError
 from isp.config.description import Description
+from isp.io.options import suffix_of
 from isp.pipeline import Pipeline, description_of
 
 
@@ -37,8 +38,7 @@ def pair_up(
         for outputs in [description_of(pipeline).outputs]
         for number, id in enumerate(outputs)
     ]
-    suffixes: list[str | None] = [f".{str(ext).lower().lstrip('.')}" for ext in exts]
-    suffixes = suffixes or [None]
+    suffixes: Sequence[str | None] = list(map(suffix_of, exts)) or [None]
     count = max(len(pictures), len(names), len(suffixes))
     titles = ", ".join(title for title, _, _ in pictures)
     if len(pictures) > len(names) and not folders:

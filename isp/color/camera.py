@@ -18,7 +18,7 @@ from isp.formats.metadata import Calibration, ColorMatrix, Response, as_rows
 Array = NDArray[np.float64]
 
 _SRGB = SPACES["srgb"]
-_DAYLIGHT_KELVIN = 6504.0
+DAYLIGHT_KELVIN = 6504.0
 _LEAST_RESPONSE = 1e-3  # of the strongest channel; keeps gains finite under impossible lights
 
 
@@ -80,7 +80,7 @@ def from_color_matrix(xyz_to_camera: ArrayLike) -> Calibration:
     from_srgb = np.asarray(xyz_to_camera, float) @ _SRGB.to_xyz
     to_srgb = np.linalg.pinv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
     forward = as_rows(_SRGB.to_xyz_under(D50) @ to_srgb)
-    return Calibration((Response(_DAYLIGHT_KELVIN, as_rows(xyz_to_camera), forward),))
+    return Calibration((Response(DAYLIGHT_KELVIN, as_rows(xyz_to_camera), forward),))
 
 
 def from_camera_matrix(camera_matrix: ArrayLike, daylight_gains: Sequence[float]) -> Calibration:

@@ -5,10 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.color.camera import light_weights
+from isp.color.camera import DAYLIGHT_KELVIN, light_weights
 from isp.formats.metadata import HueTable, Rendering
-
-_DAYLIGHT_KELVIN = 6504.0
 
 
 @lru_cache(maxsize=8)
@@ -17,7 +15,7 @@ def hue_table_for(rendering: Rendering, kelvin: float | None) -> HueTable | None
     if not rendering.hue_tables:
         return None
     kelvins, tables = zip(*rendering.hue_tables, strict=True)
-    weights = light_weights(kelvins, kelvin or _DAYLIGHT_KELVIN)
+    weights = light_weights(kelvins, kelvin or DAYLIGHT_KELVIN)
     entries = np.tensordot(weights, [table.entries for table in tables], 1)
     return HueTable(tables[0].shape, entries.astype(np.float32).tobytes(), tables[0].encoded)
 

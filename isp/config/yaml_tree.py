@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from isp.base.errors import IspError, PipelineError
+from isp.base.errors import PipelineError
 from isp.base.limits import MAX_PIPELINE_DEPTH, MAX_PIPELINE_VALUES
 
 _CONSTANTS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -54,36 +54,30 @@ def scalar(text: str) -> Any:
     return float(text) if _FLOAT.fullmatch(text) else text
 
 
-def parse_yaml(
-    text: str,
-    name: str,
-    *,
-    error: type[IspError] = PipelineError,
-    most_values: int = MAX_PIPELINE_VALUES,
-) -> Any:
+def parse_yaml(text: str, name: str) -> Any:
     """The document's value. Mappings have text keys; they and lists know their entries' lines."""
     text = _PASTED_SPACES.sub(lambda found: found[0].replace("\xa0", " "), text)
     try:
-        return _Reader(text, most_values).document()
+        return _Reader(text).document()
     except yaml.MarkedYAMLError as cause:
         line = cause.problem_mark.line if cause.problem_mark else 0
         content = "".join(text.split("\n")[line : line + 1])
         problem = cause.problem
         if "\t" in content[: len(content) - len(content.lstrip())]:
             problem = "a tab cannot indent YAML; use spaces"
-        raise error(f"{name}:{line + 1}: {problem}") from None
+        raise PipelineError(f"{name}:{line + 1}: {problem}") from None
     except (yaml.YAMLError, ValueError) as cause:
-        raise error(f"{name}: {str(cause).splitlines()[0]}") from None
+        raise PipelineError(f"{name}: {str(cause).splitlines()[0]}") from None
 
 
 class _Reader:
-    def __init__(self, text: str, most_values: int) -> None:
+    def __init__(self, text: str) -> None:
         self._lines = text.split("\n")
         self._events: Iterator[Any] = yaml.parse(
             text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         )
         self._anchors: dict[str, tuple[Any, int]] = {}
-        self._count, self._most = 0, most_values
+        self._count = 0
 
     def document(self) -> Any:
         documents = []
@@ -121,8 +115,9 @@ class _Reader:
 
     def _add(self, event: Any, values: int) -> None:
         self._count += values
-        if self._count > self._most:
-            raise _problem(event, f"more than the limit of {self._most:,} values, aliases included")
+        if self._count > MAX_PIPELINE_VALUES:
+            limit = f"the limit of {MAX_PIPELINE_VALUES:,} values"
+            raise _problem(event, f"more than {limit}, aliases included")
 
     def _list(self, depth: int) -> LinedList:
         items = LinedList()

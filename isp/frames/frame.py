@@ -117,9 +117,9 @@ class Frame:
         `stride` is the bytes from one row to the next; or give `strides` and `offsets`, in bytes,
         with one for each plane.
 
-        `byte_order` (`little`, `big`) and
-        `alignment` (`low`, `high`) say how samples sit in 16-bit words; `black` and `white` count
-        in the format's own depth either way. An array in OpenCV's shape needs no size.
+        `byte_order` (`little`, `big`) and `alignment` (`low`, `high`) say how samples sit in 16-bit
+        words; `black` and `white` count in the format's own depth either way. An array in OpenCV's
+        shape needs no size.
         """
         storage = pixel_format(format)
         if byte_order is not None or alignment is not None:

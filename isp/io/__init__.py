@@ -91,8 +91,8 @@ def write(
     `author` and `copyright` replace the frame's own.
     A binary file object takes a picture or a DNG, of the type `ext`.
     """
-    from isp.io.memory import suffix_of, write_to
-    from isp.io.options import checked_name, checked_options
+    from isp.io.memory import write_to
+    from isp.io.options import checked_name, checked_options, suffix_of
     from isp.io.sink import check_frame
     from isp.io.sinks import open_sink
     from isp.io.stills.exif.xmp import credits, with_notes

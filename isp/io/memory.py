@@ -6,7 +6,7 @@ from typing import Any
 
 from isp.base.errors import InputError, OutputError, UsageError
 from isp.frames.frame import Frame
-from isp.io.options import checked_options
+from isp.io.options import checked_options, suffix_of
 from isp.io.sources import DESCRIBING_OPTIONS
 from isp.io.stills.dng.writer import encode_dng
 from isp.io.stills.files import read_still
@@ -72,7 +72,3 @@ def write_to(file: Any, frame: Frame, ext: str | None, **options: Any) -> None:
         raise OutputError(f"{name}: cannot write: {problem}") from error
     except (OSError, ValueError) as error:
         raise OutputError(f"{name}: cannot write: {error}") from error
-
-
-def suffix_of(ext: str) -> str:
-    return "." + str(ext).strip().lower().removeprefix(".")

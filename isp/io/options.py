@@ -41,3 +41,8 @@ def checked_name(path: Any) -> str:
     if not name or "\0" in name:
         raise UsageError(f"{name!r} cannot name a file")
     return name
+
+
+def suffix_of(ext: str) -> str:
+    """`JPG` and `.jpg` alike give `.jpg`."""
+    return "." + str(ext).strip().lower().lstrip(".")

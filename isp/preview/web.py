@@ -43,9 +43,7 @@ class Server(Closing):
         self._page, self._headers = _document()
         self._sockets: set[web.WebSocketResponse] = set()
         listener = _listen(host, port)
-        name = socket.gethostname() if host in ("0.0.0.0", "::") else host
-        self.url = f"http://{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}/"
-        self.url += f"?token={self._guard.token}" if self._guard.token else ""
+        self.url = self._guard.address(listener.getsockname()[1])
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="isp-web", daemon=True)
         self._thread.start()

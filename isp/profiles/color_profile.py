@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from isp.base.errors import InputError
 from isp.base.extras import import_extra
 from isp.base.file_stamp import Stamp, file_stamp
+from isp.color.camera import DAYLIGHT_KELVIN
 from isp.color.icc import make_profile, parse_profile
 from isp.color.spaces import D50, SPACES, conversion
 from isp.color.transfer import TRANSFERS
@@ -90,7 +91,7 @@ def _from_icc(data: bytes) -> ColorProfile:
         entries = _residual(to_prophoto, matrix)
     is_matrix = np.abs(entries - (0, 1, 1)).max(axis=(0, 1, 2)) < (0.5, 0.01, 0.01)
     table = HueTable(_TABLE_SHAPE, entries.astype(np.float32).tobytes(), encoded=True)
-    rendering = None if is_matrix.all() else Rendering(((6504.0, table),))
+    rendering = None if is_matrix.all() else Rendering(((DAYLIGHT_KELVIN, table),))
     return ColorProfile(None, as_rows(conversion("prophoto", "srgb") @ matrix), rendering)
 
 

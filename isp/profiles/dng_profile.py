@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from isp.color.camera import gains_for_white
+from isp.color.camera import DAYLIGHT_KELVIN, gains_for_white
 from isp.formats.metadata import (
     Calibration,
     ColorMatrix,
@@ -62,9 +62,9 @@ def read_calibration(main: Directory, colors: int) -> Calibration | None:
         color = _matrix(main, Tag["ColorMatrix" + number], colors, 3)
         forward = _matrix(main, Tag["ForwardMatrix" + number], 3, colors)
         camera = _matrix(main, Tag["CameraCalibration" + number], colors, colors)
-        kelvin = _kelvin(main, number)
+        camera, kelvin = camera if same_reference else None, _kelvin(main, number)
         if color:
-            response = Response(kelvin or 6504, color, forward, camera if same_reference else None)
+            response = Response(kelvin or DAYLIGHT_KELVIN, color, forward, camera)
             by_kelvin.setdefault(kelvin, response)
     if not by_kelvin:
         return None
@@ -97,10 +97,10 @@ def read_rendering(main: Directory, raw: Directory, skipped: list[str]) -> Rende
 
     hue_tags = Tag.ProfileHueSatMapDims, Tag.ProfileHueSatMapEncoding
     look_tags = Tag.ProfileLookTableDims, Tag.ProfileLookTableEncoding
-    by_kelvin: dict[int, HueTable] = {}
+    by_kelvin: dict[float, HueTable] = {}
     for number in "123":
         if table := usable(main, Tag["ProfileHueSatMapData" + number], _hue_table, *hue_tags):
-            by_kelvin.setdefault(_kelvin(main, number) or 6504, table)
+            by_kelvin.setdefault(_kelvin(main, number) or DAYLIGHT_KELVIN, table)
     gain_tables = (
         usable(home, tag, _gain_table)
         for tag in (Tag.ProfileGainTableMap2, Tag.ProfileGainTableMap)

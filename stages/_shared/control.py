@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from isp.contract.parameters import Param
 from isp.contract.steps import Derived, Measure, Operand, View, format_of
 from isp.formats.format import Format, shown_area
 from isp.formats.metadata import Metadata
+from isp.formats.orientation import MOVES
+from isp.stages._shared.sites import site_colors
 
 Statistic = dict[str, Any]
 Smoothing = Annotated[
@@ -25,10 +28,10 @@ Lock = Annotated[bool, Param("Hold the automatic value where it is.")]
 Shares = tuple[float, float, float, float]
 
 
-def _checked_region(region: Shares | None) -> Shares | None:
-    if region and (region[0] >= region[2] or region[1] >= region[3]):
-        raise PipelineError(f"region is [left, top, right, bottom], so {list(region)} is empty")
-    return region
+def checked_shares(name: str, shares: Shares | None) -> Shares | None:
+    if shares and (shares[0] >= shares[2] or shares[1] >= shares[3]):
+        raise PipelineError(f"{name} is [left, top, right, bottom], so {list(shares)} is empty")
+    return shares
 
 
 Metered = Annotated[
@@ -37,7 +40,7 @@ Metered = Annotated[
         "Where to measure: [left, top, right, bottom], as shares of the upright picture.",
         min=0,
         max=1,
-        check=_checked_region,
+        check=partial(checked_shares, "region"),
     ),
 ]
 
@@ -70,9 +73,7 @@ def sampled_columns(grid: Grid, left: int, width: int) -> range:
 
 def sites_of(format: Format) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
     """Channel, row and column of each sample in a period, and its share in each colour's mean."""
-    colors = (
-        format.cfa.channels()[None] if format.cfa else np.arange(format.channels)[:, None, None]
-    )
+    colors = site_colors(format.cfa, format.channels)
     members = colors.reshape(-1, 1) == np.arange(4)
     shares = members / np.maximum(members.sum(axis=0), 1)
     return np.argwhere(colors >= 0), shares.astype(np.float32)
@@ -98,20 +99,12 @@ def sensor_change(then: float | None, now: float | None) -> float:
 
 def on_sensor(format: Format, across: float, down: float) -> tuple[float, float]:
     """The row and column of a place that is given in shares of the cropped, upright picture."""
-    if format.orientation >= 5:
+    flip_rows, flip_columns, transposed = MOVES[format.orientation]
+    if transposed:
         across, down = down, across
-    across = 1 - across if format.orientation in (2, 3, 7, 8) else across
-    down = 1 - down if format.orientation in (3, 4, 6, 7) else down
+    across, down = 1 - across if flip_columns else across, 1 - down if flip_rows else down
     shown = shown_area(format)
     return shown.top + down * shown.height, shown.left + across * shown.width
-
-
-def as_upright(format: Format, table: NDArray[Any]) -> NDArray[Any]:
-    """A view of a table that covers the sensor, turned as the upright picture is."""
-    down = -1 if format.orientation in (3, 4, 6, 7) else 1
-    across = -1 if format.orientation in (2, 3, 7, 8) else 1
-    table = table[::down, ::across]
-    return table.swapaxes(0, 1) if format.orientation >= 5 else table
 
 
 def part_of(source: Operand, area: Region) -> View:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.compiler.kernels import widest_lanes
 from isp.compiler.vector import WIDE
-from isp.formats.format import Format
+from isp.formats.cfa import Pattern
 
 
 def site_table(values: ArrayLike) -> NDArray[np.float32]:
@@ -27,7 +27,7 @@ def repeat_of(table: NDArray[Any]) -> int:
     return span
 
 
-def by_site(format: Format, by_color: ArrayLike) -> NDArray[np.float32]:
-    """One value for each colour, as a table by channel, row phase and column phase."""
-    values = np.asarray(by_color, np.float32)
-    return site_table(values[format.cfa.channels()][None] if format.cfa else values[:, None, None])
+def site_colors(pattern: Pattern | None, channels: int) -> NDArray[np.int64]:
+    """Which colour each sample is: by channel, and by row and column of one period."""
+    colors = pattern.channels()[None] if pattern else np.arange(channels)[:, None, None]
+    return colors.astype(np.int64)

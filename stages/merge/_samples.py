@@ -9,7 +9,7 @@ from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, splat, store
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.format import Format
-from isp.stages._shared.sites import by_site, repeat_of, site_table
+from isp.stages._shared.sites import repeat_of, site_colors, site_table
 from isp.stages.demosaic import default_method, find_method
 
 
@@ -31,8 +31,9 @@ def _weighted_sum(out: Planes, source: Planes, table: Planes, repeat: int) -> No
 def multiplied(source: Operand, by_color: ArrayLike) -> Operand:
     if np.all(np.asarray(by_color) == 1):
         return source
-    table = by_site(format_of(source), by_color)
-    return Tiled(format_of(source), _weighted_sum, inputs=(source,), args=(table, repeat_of(table)))
+    format = format_of(source)
+    table = site_table(np.asarray(by_color)[site_colors(format.cfa, format.channels)])
+    return Tiled(format, _weighted_sum, inputs=(source,), args=(table, repeat_of(table)))
 
 
 def in_color(samples: Operand) -> Operand:

@@ -19,6 +19,7 @@ from isp.stages._shared.frames.pyramid import (
     filled,
 )
 from isp.stages._shared.frames.warping import ACROSS, CELL, DOWN, GAIN
+from isp.stages._shared.sites import site_colors
 
 WEIGHT, SAMPLE, OFFSET_Y, OFFSET_X, SUMS = range(5)
 _FINE_CELL = 2 * CELL
@@ -84,9 +85,7 @@ def sorted_in(
 ) -> Tiled:
     """The sums with one more frame's samples, each multiplied by its colour's factor."""
     format = format_of(samples)
-    colors = (
-        format.cfa.channels()[None] if format.cfa else np.arange(format.channels)[:, None, None]
-    )
+    colors = site_colors(format.cfa, format.channels)
     return Tiled(
         format_of(sums),
         _sort,
@@ -96,6 +95,6 @@ def sorted_in(
             Input(weights, scale=(Fraction(1, 4),) * 2),
             Input(samples, whole=True),
         ),
-        args=(colors.astype(np.int64), np.asarray(factors, np.float32), gain),
+        args=(colors, np.asarray(factors, np.float32), gain),
         align=(_FINE_CELL, _FINE_CELL),
     )

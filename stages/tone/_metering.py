@@ -13,10 +13,10 @@ from isp.color.spaces import space_or_srgb
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import splat
 from isp.contract.steps import Derived, Measure, Operand, format_of
+from isp.formats.orientation import upright
 from isp.stages._shared.control import (
     Grid,
     Statistic,
-    as_upright,
     followed,
     sampled_columns,
     sampled_rows,
@@ -75,9 +75,9 @@ def _histogram(
     streaming: bool,
     by_zone: Weights | None = None,
 ) -> Measure:
-    format, upright = format_of(source), np.array(by_zone or [[1.0]])
-    zones = np.empty(upright.T.shape if format.orientation >= 5 else upright.shape, np.int64)
-    as_upright(format, zones)[...] = np.rint(upright / upright.max() * _HEAVIEST)
+    format, given = format_of(source), np.array(by_zone or [[1.0]])
+    zones = np.empty(given.T.shape if format.orientation >= 5 else given.shape, np.int64)
+    upright(zones, format.orientation)[...] = np.rint(given / given.max() * _HEAVIEST)
     weights = np.ones((format.channels, *(format.cfa.period if format.cfa else (1, 1))), np.float32)
     if format.channels == 3:
         weights[:, 0, 0] = space_or_srgb(format.primaries).to_xyz[1]

@@ -38,7 +38,7 @@ from isp.contract.steps import Derived, Measure, Operand, Tiled, format_of
 from isp.formats.cfa import Pattern
 from isp.formats.format import color_count
 from isp.stages._shared.math import clamp
-from isp.stages._shared.sites import repeat_of, site_table
+from isp.stages._shared.sites import repeat_of, site_colors, site_table
 from isp.stages.white_balance._gains import Gains
 from isp.stages.white_balance._rims import Rims, has_rim, measure_rims, rim_at
 
@@ -180,7 +180,7 @@ def _colors_by_site(
     pattern: Pattern | None, channels: int
 ) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
     """Kept, since a camera may bring new gains with each frame."""
-    sites = site_table(pattern.channels()[None] if pattern else np.arange(channels)[:, None, None])
+    sites = site_table(site_colors(pattern, channels))
     return sites, sites.astype(np.intp)
 
 

@@ -10,6 +10,7 @@ from isp.compiler.vector import LANES, any_lane, load
 from isp.contract.steps import Measure, Operand, format_of
 from isp.formats.format import color_count
 from isp.stages._shared.control import Statistic
+from isp.stages._shared.sites import site_colors
 from isp.stages.white_balance._gains import Gains
 
 _LOWEST, _BINS_TO_WHITE = 0.6875, 2048
@@ -63,9 +64,7 @@ def _plateau(counts: NDArray[Any], unequal_gains: bool) -> float:
 def measure_white(source: Operand, gains: Gains | None) -> Measure:
     """The clipping level, as a share of the stated white."""
     format = format_of(source)
-    colors = (
-        format.cfa.channels()[None] if format.cfa else np.arange(format.channels)[:, None, None]
-    )
+    colors = site_colors(format.cfa, format.channels)
     unequal_gains = gains is not None and max(gains) > min(gains)
 
     def finish(totals: NDArray[Any], previous: None) -> Statistic:

@@ -11,6 +11,7 @@ import numpy as np
 
 from isp.base.errors import InputError, UsageError
 from isp.base.limits import check_size
+from isp.color.codes import UNSPECIFIED
 from isp.formats.format import Format, Siting
 from isp.formats.pixels import PixelFormat, pixel_format
 from isp.frames.frame import Frame
@@ -205,11 +206,11 @@ class Decoder:
         kept, lacking = [], []
         for field, code in codes.items():
             tag, name = tags.COLOR_TAGS[field], getattr(format, field)
-            if code not in (*tag.names, 0, tags.UNSPECIFIED):
+            if code not in (*tag.names, 0, UNSPECIFIED):
                 title = tag.others[code][0] if code in tag.others else f"code {code}"
                 lacking.append(f"{field} ({title}) as {name}")
             # A player would guess the matrix from the size, which the pipeline may change.
-            if code and (field, code) != ("matrix", tags.UNSPECIFIED):
+            if code and (field, code) != ("matrix", UNSPECIFIED):
                 kept.append((field, name, code))
         if lacking:
             self._source._warn(

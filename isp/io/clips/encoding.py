@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.errors import OutputError, UsageError
+from isp.color.codes import MATRICES, code_of
 from isp.formats.format import Format
 from isp.formats.pixels.samples import channels
 from isp.frames.frame import Frame
@@ -103,10 +104,10 @@ class Encoder:
         codes = {tag.attribute: tags.color_code(frame, f) for f, tag in tags.COLOR_TAGS.items()}
         range = format.range or grey_range(frame)
         if format.model == "rgb" and self._codec != "ffv1":
-            codes["colorspace"], range = tags.code_of("bt709", tags.MATRICES), "limited"
+            codes["colorspace"], range = code_of("bt709", MATRICES), "limited"
         elif format.model == "rgb":
             codes["colorspace"] = tags.RGB_MATRIX
-        return codes | {"color_range": tags.code_of(range, tags.RANGES)}
+        return codes | {"color_range": code_of(range, tags.RANGES)}
 
     def packets(self, frame: Frame, seconds: float, is_key: bool = False) -> list[Any]:
         """What the codec has ready after this frame."""

@@ -1,15 +1,11 @@
-"""Our names for colour, against the code points of ITU-T H.273 that video files carry."""
+"""What video files say of colour, fields and turns, in FFmpeg's terms."""
 
 from typing import NamedTuple
 
+from isp.color.codes import MATRICES, PRIMARIES, TRANSFERS, code_of
 from isp.frames.frame import Frame
 
-# Where several codes share a name, the first is the one that we write.
-MATRICES = {1: "bt709", 6: "bt601", 5: "bt601", 9: "bt2020"}
-PRIMARIES = {1: "srgb", 5: "bt601_625", 6: "bt601_525", 9: "rec2020", 12: "display_p3"}
-TRANSFERS = {1: "bt709", 6: "bt709", 14: "bt709", 15: "bt709", 8: "linear", 13: "srgb"}
-TRANSFERS |= {16: "pq", 18: "hlg"}
-RGB_MATRIX, UNSPECIFIED = 0, 2
+RGB_MATRIX = 0
 RANGES = {1: "limited", 2: "full"}  # these are FFmpeg's own, as are the orders of fields
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3
 
@@ -61,11 +57,6 @@ INTERLACED = (
     "it is interlaced, and its two fields are treated as one picture; "
     "deinterlace it first if the pipeline resizes or filters"
 )
-
-
-def code_of(name: str | None, codes: dict[int, str]) -> int:
-    """The code to write for one of our names."""
-    return next((code for code, known in codes.items() if known == name), UNSPECIFIED)
 
 
 def color_code(frame: Frame, field: str) -> int:

@@ -49,11 +49,8 @@ class MjpegSink(Sink):
                 "name this machine, and a port that is free"
             ) from error
         self._quality, self._pacer = quality, Pacer(self.rate)
-        shown = socket.gethostname() if host in ("0.0.0.0", "::") else host
-        shown = f"[{shown}]" if ":" in shown else shown
-        self.name = self.address = f"http://{shown}:{self._server.port}{self._server.path}"
-        if token := self._server.guard.token:
-            self.address += f"?token={token}"
+        self.address = self._server.guard.address(self._server.port, self._server.path)
+        self.name = self.address.partition("?")[0]
         serve = self._server.serve_forever
         threading.Thread(target=serve, args=(0.1,), name="isp-mjpeg", daemon=True).start()
 

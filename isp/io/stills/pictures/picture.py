@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
+from isp.color.codes import PRIMARIES, TRANSFERS, UNSPECIFIED, code_of
 from isp.io.stills.exif.fields import Fields
 from isp.io.stills.exif.xmp import pack
 
@@ -14,9 +15,7 @@ T = TypeVar("T")
 
 LATER_FRAMES = "all pictures in it but the first"
 _MOST_THREADS = 4
-_PRIMARIES = {1: "srgb", 2: "srgb", 5: "bt601_625", 6: "bt601_525", 9: "rec2020", 12: "display_p3"}
-_TRANSFERS = {**dict.fromkeys((1, 6, 14, 15), "bt709"), 2: "srgb", 8: "linear", 13: "srgb"}
-_TRANSFERS |= {16: "pq", 18: "hlg"}
+_PRIMARIES, _TRANSFERS = (each | {UNSPECIFIED: "srgb"} for each in (PRIMARIES, TRANSFERS))
 
 
 @dataclass
@@ -62,11 +61,8 @@ class Outgoing:
 
 def codes_of(primaries: str, transfer: str) -> tuple[int, int] | None:
     """H.273's numbers for a colour space, if it has any."""
-    found = [
-        next((code for code, known in codes.items() if known == name), 0)
-        for name, codes in ((primaries, _PRIMARIES), (transfer, _TRANSFERS))
-    ]
-    return (found[0], found[1]) if all(found) else None
+    found = code_of(primaries, PRIMARIES), code_of(transfer, TRANSFERS)
+    return None if UNSPECIFIED in found else found
 
 
 def map_strips(work: Callable[[slice], T], height: int, rows: int) -> Iterator[T]:

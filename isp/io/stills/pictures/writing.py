@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isp.base.atomic import atomic
 from isp.base.errors import IspWarning, OutputError, UsageError, unknown
@@ -19,6 +18,7 @@ from isp.color.icc import make_profile
 from isp.color.spaces import SPACES
 from isp.color.transfer import TRANSFERS
 from isp.formats.format import Format
+from isp.formats.orientation import upright
 from isp.frames.frame import Frame
 from isp.io.stills.exif.record import record_fields
 from isp.io.stills.pictures.gain_map import gain_codes
@@ -109,7 +109,7 @@ def encode_still(
     if frame.format.transfer in HIGH_RANGE and not _holds_high_range(file_type, frame.format):
         frame = _converted(frame, {"format": "rgb16"}, "isp.color")
         if file_type is _JPEG:
-            gain_map = _upright(gain_codes(frame.planes[0]), frame.format.orientation)
+            gain_map = upright(gain_codes(frame.planes[0]), frame.format.orientation)
     if file_type.name == "AVIF":
         file_type = _avif_type(file_type, name, frame.format)
     frame = _storable(frame, file_type)
@@ -117,7 +117,7 @@ def encode_still(
     # Turning a mosaic would change its pattern, so there the tag stays.
     pending = format.orientation if format.cfa else 1
     if not format.cfa:
-        pixels = _upright(pixels, format.orientation)
+        pixels = upright(pixels, format.orientation)
     if file_type.name == "EXR" and format.transfer != "linear":
         pixels = TRANSFERS[format.transfer].decode(pixels)
     if file_type.name in ("WebP", "AVIF") and pixels.ndim == 2:  # these always store colour
@@ -181,11 +181,3 @@ def _storable(frame: Frame, file_type: _FileType) -> Frame:
     if format.cfa or format.primaries not in SPACES or file_type.name == "EXR":
         settings["transfer"] = format.transfer
     return _converted(frame, settings)
-
-
-def _upright(pixels: NDArray[Any], orientation: int) -> NDArray[Any]:
-    if orientation in (3, 4, 6, 7):
-        pixels = pixels[::-1]
-    if orientation in (2, 3, 7, 8):
-        pixels = pixels[:, ::-1]
-    return pixels.swapaxes(0, 1) if orientation > 4 else pixels
