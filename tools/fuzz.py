@@ -48,6 +48,8 @@ def fuzz_parser(name: str, seconds: int) -> None:
     ):
         from tests.fuzzing import targets
 
+        if name not in targets.TARGETS:
+            sys.exit(f"no target {name!r}; choose from graphs, {', '.join(targets.TARGETS)}")
         (corpus := Path(folder, "corpus")).mkdir()
         for number, sample in enumerate(targets.samples(name, Path(folder))):
             (corpus / str(number)).write_bytes(sample)
@@ -61,28 +63,7 @@ def fuzz_parser(name: str, seconds: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument(
-        "target",
-        choices=[
-            "yaml",
-            "y4m",
-            "ser",
-            "dng",
-            "cube",
-            "hald",
-            "avif",
-            "png",
-            "packed",
-            "toml",
-            "json",
-            "notes",
-            "dcp",
-            "heic",
-            "jxl",
-            "xmp",
-            "graphs",
-        ],
-    )
+    parser.add_argument("target", help="graphs, or a name from tests/fuzzing/targets.py")
     parser.add_argument("--seconds", type=int, default=600)
     options = parser.parse_args()
     if options.target == "graphs":

@@ -1,6 +1,7 @@
 """The tuning files of Raspberry Pi's libcamera, as camera profiles. Their levels have 16 bits."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +20,7 @@ Array = NDArray[np.float64]
 _WHITE = 65535
 _USUAL_KELVIN = 4500.0  # for shading, while the light is not known
 _TABLE_SHAPES = {192: (12, 16), 1024: (32, 32)}  # before the Raspberry Pi 5, and on it
+_STRING = r'"(?:[^"\\]|\\.)*+"?'
 _Kelvin = Annotated[float, msgspec.Meta(ge=1000, le=30_000)]
 _Few = msgspec.Meta(max_length=MAX_LIGHTS)
 
@@ -90,10 +92,25 @@ def read_tuning(path: str | Path, pattern: str, size: tuple[int, int]) -> Camera
         raise InputError(f"{path}: not a usable Raspberry Pi tuning file: {problem}") from None
 
 
+def _as_json(text: str) -> Any:
+    """These files are edited by hand, so comments and a comma before a bracket are passed over."""
+
+    def refuse(word: str) -> None:
+        raise ValueError(f"{word} is no number")
+
+    for spare in (r"(?:#|//)[^\n]*+", r",(?=\s*+[\]}])"):
+        text = re.sub(f"({_STRING})|{spare}", lambda found: found[1] or "", text)
+    try:
+        return json.loads(text, parse_constant=refuse)
+    except json.JSONDecodeError as error:
+        problem = f"it is not JSON at line {error.lineno}: {error.msg}"
+        raise ValueError(problem if text.strip() else "it is empty") from None
+
+
 def _parse(text: str) -> _Tuning:
-    given = msgspec.convert(json.loads(text), dict[str, Any])
+    given = msgspec.convert(_as_json(text), dict[str, Any])
     if "algorithms" in given:  # in the first version they are the file's own keys
-        if (version := msgspec.convert(given.get("version", 2), float)) >= 3:
+        if (version := msgspec.convert(given.get("version", 2), float, strict=False)) >= 3:
             raise ValueError(f"it has version {version:g}, and this isp reads 1 and 2")
         listed = msgspec.convert(given["algorithms"], list[dict[str, Any]])
         given = {name: values for each in listed for name, values in each.items()}

@@ -167,3 +167,15 @@ def test_real_tuning_files(data):
     picture = pipeline("live", profile__file=data / "profiles/rpi_pisp_imx296.json").process(bare)
     assert np.ptp(np.asarray(picture).mean(axis=(0, 1))) < 6  # a plain wall, under a lamp
     assert picture.metadata.gains[2] > picture.metadata.gains[0] > 1.5
+
+
+def test_a_tuning_file_as_it_is_edited_by_hand(tmp_path):
+    def read(text):
+        (tmp_path / "tuning.json").write_text(text)
+        return read_tuning(tmp_path / "tuning.json", "RGGB", (64, 48))
+
+    edited = tuning().replace("4096}", '4096, "note": "a // b \\" #", // was "4000"\n}')
+    assert read("# mine\n" + edited) == read(tuning())
+    for text, cause in (("", "empty"), ("{\n]", "line 2"), (edited.replace("4096", "NaN"), "NaN")):
+        with pytest.raises(isp.IspError, match=cause):
+            read(text)

@@ -14,6 +14,8 @@ import isp
 from isp.color.cube import read_cube
 from isp.color.hald import read_hald
 from isp.color.icc import make_profile
+from isp.config.loader import load, load_text
+from isp.config.sidecar import sidecar_of, with_sidecar
 from isp.formats.pixels import names
 from isp.io.stills.exif import xmp
 from isp.io.stills.exif.containers import container_notes
@@ -33,6 +35,7 @@ _PROFILE = {
     "ProfileGainTableMap": dng_files.gain_table(np.ones((2, 1, 2), "<f4"), (0, 1, 0, 0, 0)),
 }
 _NAMES = sorted(names())
+_DEVELOP = load("develop")
 
 
 def _pipeline(path):
@@ -43,6 +46,19 @@ def _pipeline(path):
 def _pipeline_samples(path):
     presets = sorted((_TESTS.parent / "pipelines").glob("*.yaml"))
     return [file.read_bytes() for file in (_TESTS / "stored/pipeline_version_1.yaml", *presets)]
+
+
+def _sidecar(path):
+    """Whatever is accepted makes a pipeline that can be saved and opened again."""
+    picture = path.with_name("picture.NEF")
+    path.replace(sidecar_of(picture))
+    saved = with_sidecar(_DEVELOP, picture).yaml
+    assert load_text(saved).yaml == saved
+
+
+def _sidecar_samples(path):
+    yield (_TESTS / "stored/picture_version_1.NEF.isp.yaml").read_bytes()
+    yield b"Set: {straighten: {aspect: '3:2', crop: [0, 0, 1, .5]}, temporal_denoise.strength: 1}"
 
 
 def _clip(path):
@@ -191,6 +207,7 @@ def _xmp_samples(path):
 
 TARGETS = {
     "yaml": (_pipeline, _pipeline_samples),
+    "sidecar": (_sidecar, _sidecar_samples),
     "y4m": (_clip, _clip_samples),
     "ser": (_clip, _clip_samples),
     "dng": (_dng, _dng_samples),
