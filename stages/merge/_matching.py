@@ -182,7 +182,8 @@ def _with_verdict(survey: Measure) -> Measure:
 
     def finish(totals: Any, previous: None) -> Any:
         value = survey.finish(totals, previous)
-        return value | {"left_out": is_left_out(value)}
+        # Compiling ahead tries this on totals of one, which are no frame to warn of.
+        return value | {"left_out": is_left_out(value) and bool(totals.max() > 1)}
 
     return replace(survey, finish=finish)
 

@@ -6,6 +6,7 @@ from scipy import ndimage
 
 import isp
 from isp import lab
+from isp.engine.plan import Plan
 from isp.formats.cfa import Pattern, mosaic_of
 from isp.testing import check_stage
 from tests.stages.frames.scenes import moved, psnr, scene
@@ -116,6 +117,13 @@ def test_another_scene_is_left_out_and_another_camera_refused_by_name():
     frames = [each.replace(exif={"Model": f"D{number}"}) for number, each in enumerate(frames)]
     with pytest.raises(isp.IspError, match=r"frame 2 is from a D1, but .* D0"):
         merged(frames)
+
+
+def test_no_frame_is_called_left_out_on_a_first_run(monkeypatch, recwarn):
+    missing = Plan.missing  # with no memory, it is asked whether the cache lacks anything
+    monkeypatch.setattr(Plan, "missing", lambda *given: missing(*given) if given[2] else True)
+    merged(burst(COLORS, 2))
+    assert [str(each.message) for each in recwarn] == []
 
 
 def test_another_real_scene_is_left_out_though_some_of_it_matches_by_chance(data):
