@@ -4,32 +4,17 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
 from dataclasses import replace
-from statistics import median_high, median_low
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from isp.base.errors import InputError, IspWarning, UsageError
-from isp.base.progress import progress
+from isp.base.errors import IspWarning, UsageError
+from isp.batch.choosing import middle_first, sharpest_first
 from isp.config.description import Node
 from isp.frames.frame import Frame
-from isp.io.byte_streams import PIPE
 from isp.io.sinks import FRAME_SUFFIXES, open_sink, refuse_to_overwrite
-from isp.io.source import Source
+from isp.io.source import Source, first_frame
 from isp.pipeline import Pipeline, description_of
 from isp.stages._shared.light import HEADROOM
-from isp.stages.merge._exposure import relative_exposure
-
-_HALF_SIZE = [
-    {"isp.demosaic": {"method": "bilinear"}},
-    {"isp.resize": {"scale": 0.5, "method": "area"}},
-]
-
-
-_LONGEST_BRACKET = 9
-_LEAST_STEP = 0.25  # stops between a bracket's first two frames
 
 
 class Merged(NamedTuple):
@@ -89,11 +74,10 @@ def merge_into(
         frames: Iterator[Frame] = itertools.islice(source, limit)
         count = min(filter(None, (source.count, limit)), default=None)
         if sharpest is not None and sharpest < 1:
-            frames, count = _sharpest(source, opener, sharpest, limit)
+            frames, count = sharpest_first(source, opener, sharpest, limit)
         else:
-            frames = _middle_first(frames)
-        if (first := next(frames, None)) is None:
-            raise InputError(f"{source.name}: it holds no frames")
+            frames = middle_first(frames)
+        first = first_frame(frames, source.name)
         if stays_raw and first.format.rendered:
             raise UsageError(
                 f"{output}: a DNG holds sensor data, and {source.name} is not; use .tif"
@@ -126,55 +110,3 @@ def _within_white(picture: Frame) -> Frame:
     headroom = picture.metadata.extra.get(HEADROOM, 1.0)
     stops = picture.metadata.baseline_exposure + math.log2(headroom)
     return picture.replace(white=headroom, baseline_exposure=stops)
-
-
-def _middle_first(frames: Iterator[Frame]) -> Iterator[Frame]:
-    """The first frame sets the brightness, and many cameras start a bracket with the darkest."""
-    held = list(itertools.islice(frames, 2))
-
-    def stops() -> list[float]:
-        return [math.log2(relative_exposure(each.metadata, held[0].metadata)) for each in held]
-
-    if held and abs(stops()[-1]) > _LEAST_STEP:
-        held += itertools.islice(frames, _LONGEST_BRACKET - 2)
-        found = stops()
-        middle = min(found.index(each(found)) for each in (median_low, median_high))
-        held.insert(0, held.pop(middle))
-    while held:
-        yield held.pop(0)
-    yield from frames
-
-
-def _sharpest(
-    source: Source, opener: Callable[[], Source], share: float, limit: int | None
-) -> tuple[Iterator[Frame], int]:
-    """The sharpest frame, and then the others of that share in their order. It reads twice."""
-    if source.live or PIPE in source._files:
-        raise UsageError(f"--sharpest reads {source.name} twice; record it to a file first")
-    small, scores, best = Pipeline(_HALF_SIZE), [], None
-    with progress("sharpness", source.count) as show:
-        for frame in itertools.islice(source, limit):
-            scores.append(_sharpness(np.asarray(small.process(frame))))
-            if scores[-1] >= max(scores):
-                best = len(scores) - 1, frame
-            show(len(scores))
-    chosen = set(np.argsort(scores, kind="stable")[::-1][: math.ceil(share * len(scores))].tolist())
-
-    def frames() -> Iterator[Frame]:
-        if best is not None:
-            yield best[1]
-            with closing(opener()) as again:
-                for number, frame in enumerate(itertools.islice(again, max(chosen) + 1)):
-                    if number in chosen and number != best[0]:
-                        yield frame
-
-    return frames(), len(chosen)
-
-
-def _sharpness(picture: Any) -> float:
-    """The mean squared slope over the squared mean, so that haze and flicker do not count."""
-    grey = picture.reshape(*picture.shape[:2], -1).mean(axis=2)
-    if min(grey.shape) < 3:
-        return 0.0
-    slopes = np.square(grey[2:] - grey[:-2]).mean() + np.square(grey[:, 2:] - grey[:, :-2]).mean()
-    return float(slopes / max(float(grey.mean()) ** 2, 1e-12))

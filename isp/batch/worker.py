@@ -17,6 +17,7 @@ from isp.config.description import Description
 from isp.config.sidecar import with_sidecar
 from isp.frames.frame import Frame
 from isp.io.sinks import STREAM_SUFFIXES, open_sink
+from isp.io.source import first_frame
 from isp.io.sources import open_source
 from isp.io.stills import raw_library
 from isp.io.stills.apart import Helpers
@@ -101,8 +102,7 @@ class Developer(Closing):
         options = self.recipes[0].reading
         try:
             with raw_library.refused(), open_source(path, **options) as source:
-                if (frame := next(source, None)) is None:
-                    raise InputError(f"{path}: it holds no frames")
+                frame = first_frame(source, path)
                 if next(source, None) is not None:
                     raise InputError(f"{path}: it is a clip; give --ext mp4, or run it by itself")
                 return frame

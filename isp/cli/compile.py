@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from isp.base.errors import InputError, OutputError
+from isp.base.errors import OutputError
 from isp.cli.options import PipelineOptions, pipeline_options
 from isp.cli.source_options import open_source, source_options
 
@@ -23,6 +23,7 @@ def command(names: tuple[str, ...], pipeline: PipelineOptions, **flags: Any) -> 
     for each pipeline. ISP_CACHE_DIR names the cache's folder.
     """
     from isp.compiler.store import cache_folder
+    from isp.io.source import first_frame
     from isp.pipeline import description_of
 
     folder = cache_folder()
@@ -33,8 +34,7 @@ def command(names: tuple[str, ...], pipeline: PipelineOptions, **flags: Any) -> 
         raise OutputError(f"{folder}: cannot write: {error.strerror}; set ISP_CACHE_DIR") from error
     for name in names or [_SIMULATED]:
         with open_source(name, flags) as source:
-            if (frame := next(source, None)) is None:
-                raise InputError(f"{source.name}: it holds no frames")
+            frame = first_frame(source, source.name)
             pipelines = pipeline.build_all("develop" if source.still else "live")
         if not names and not pipeline.names:
             pipelines += pipeline.build_all("develop")

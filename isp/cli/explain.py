@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from isp.base.errors import InputError
 from isp.cli.options import PipelineOptions, json_option, pipeline_options
 from isp.cli.printing import print_json, print_table
 from isp.cli.source_options import open_source, source_options
@@ -25,10 +24,11 @@ _TIMED_RUNS = 5
 @json_option
 def command(name: str, pipeline: PipelineOptions, timed: bool, as_json: bool, **flags: Any) -> None:
     """Show each node's format and halo, then the passes and their tiles."""
+    from isp.io.source import first_frame
+
     with open_source(name, flags) as source:
         built = pipeline.build("develop" if source.still else "live")
-        if (frame := next(source, None)) is None:
-            raise InputError(f"{source.name}: it holds no frames")
+        frame = first_frame(source, source.name)
     plan = built.explain(frame)
     if timed:
         medians = _median_timings(built, frame)

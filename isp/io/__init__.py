@@ -3,7 +3,7 @@
 import os
 from typing import IO, TYPE_CHECKING, Any, Literal, overload
 
-from isp.base.errors import InputError, UsageError, unknown
+from isp.base.errors import UsageError, unknown
 
 if TYPE_CHECKING:
     from isp.frames.frame import Frame
@@ -50,6 +50,7 @@ def read(path: Readable, *, margins: bool = False, **options: Any) -> "Frame":
     from isp.frames.levels import warn_if_above_white
     from isp.io.memory import content_of, frame_in, name_of
     from isp.io.options import checked_name
+    from isp.io.source import first_frame
     from isp.io.stills.files import read_still
 
     if (content := content_of(path)) is not None:
@@ -58,9 +59,7 @@ def read(path: Readable, *, margins: bool = False, **options: Any) -> "Frame":
         frame = read_still(checked_name(path), margins=True, **options)
     else:
         with open(checked_name(path), "r", **options) as source:
-            if (first := next(source, None)) is None:
-                raise InputError(f"{source.name}: it holds no frames")
-            return first
+            return first_frame(source, source.name)
     warn_if_above_white(frame)
     return frame
 

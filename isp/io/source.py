@@ -88,3 +88,10 @@ class Source(End):
                 self._resources.close()
             finally:
                 self._reading.release()
+
+
+def first_frame(frames: Iterator[Frame], name: str) -> Frame:
+    """Of the source with this name, which must have one."""
+    if (frame := next(frames, None)) is None:
+        raise InputError(f"{name}: it holds no frames")
+    return frame

@@ -5,9 +5,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from isp.base.errors import InputError
 from isp.frames.frame import Frame
-from isp.io.source import DEFAULT_RATE, Source
+from isp.io.source import DEFAULT_RATE, Source, first_frame
 
 OpenSource = Callable[[str], Source]
 
@@ -21,13 +20,10 @@ class Player:
         self.name, self._open = name, open_source
         self.source = open_source(name)
         try:
-            first = next(self.source, None)
-            if first is None:
-                raise InputError(f"{self.source.name}: it holds no frames")
+            self.frame = first_frame(self.source, self.source.name)
         except BaseException:
             self.source.close()
             raise
-        self.frame = first
         self.paused = False
         self.ended = self.source.still
         self.tap: Callable[[Frame], object] | None = None  # sees every frame that is read
