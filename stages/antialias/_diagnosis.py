@@ -103,7 +103,7 @@ def _vote(totals: NDArray[np.int64], responses: Planes, doubling: int) -> None:
 
     A sound, straight edge tells some phases apart too, but not all. So the ratio is taken to the
     quieter of the two next phases, and counts only if the diagonal one is louder too.
-    `doubling` is the first channel of that fault.
+    `doubling` is the first channel of that fault, or -1 if it is not looked for.
     """
     for top in range(0, responses.shape[1] - _PATCH_ROWS + 1, _PATCH_ROWS):
         for left in range(0, responses.shape[2] - _PATCH_COLUMNS + 1, _PATCH_COLUMNS):
@@ -145,7 +145,7 @@ def diagnosis(blocks: Operand, faults: tuple[Fault, ...]) -> Measure:
         len(witnesses) * _BINS,
         partial(_verdict, faults),
         inputs=(filtered(blocks, taps_of(witnesses), len(witnesses)),),
-        args=(4 * faults.index(DOUBLING),),
+        args=(4 * faults.index(DOUBLING) if DOUBLING in faults else -1,),
         align=(_PATCH_ROWS, _PATCH_COLUMNS),
         rows=_SAMPLED_ROWS,
     )
