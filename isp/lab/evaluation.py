@@ -103,7 +103,7 @@ def score(
 ) -> dict[str, float]:
     """One method's mean scores; by the protocol's first measure unless others are named."""
     evaluation = evaluate(
-        protocol, [method], pictures, measures or protocol.measures[:1], crop=crop
+        protocol, [method], pictures, measures or protocol.measures[:1], crop=crop, places=False
     )
     if evaluation.failures:
         raise InputError(evaluation.failures[0])
@@ -120,11 +120,13 @@ def evaluate(
     threads: int | None = None,
     timed: bool = False,
     controls: bool = False,
+    places: bool = True,
     progress: Callable[[str, str, float], None] = lambda picture, method, share: None,
 ) -> Evaluation:
     """Score the methods on a folder, files, or arrays by name, or on their middle `crop` pixels.
 
     With `controls`, each method is also given the truth itself, and a plain blur takes the test.
+    `places` keeps the worst squares, for a report.
     """
     chosen = [Method.parse(m, protocol.stage) if isinstance(m, str) else m for m in methods]
     chosen = list({method.label: method for method in chosen}.values())
@@ -150,9 +152,11 @@ def evaluate(
         evaluation.blurred += rows[len(chosen) :]
         if "beq" in evaluation.measures and len(chosen) > 1:
             _relate_beq(rows, rows[: len(chosen)])
-        results = {label: results[label] for label in labels}
-        places = [*evaluation.places, _worst_place(name, task.reference, results, protocol.border)]
-        evaluation.places = sorted(places, key=lambda place: -place.error)[:_PLACES_KEPT]
+        if places:
+            results = {label: results[label] for label in labels}
+            evaluation.places.append(_worst_place(name, task.reference, results, protocol.border))
+            evaluation.places.sort(key=lambda place: -place.error)
+            del evaluation.places[_PLACES_KEPT:]
     if not evaluation.rows:
         raise InputError("\n".join(evaluation.failures) or "there are no pictures to evaluate")
     return evaluation
@@ -222,7 +226,8 @@ def _worst_place(name: str, reference: Bytes, results: dict[str, Bytes], border:
     inside = np.s_[border : border + height, border : border + width]
     for result in results.values():
         # Absolute and not squared, or the weakest method alone would choose.
-        error[1:, 1:] += np.abs(result[inside].astype(np.int16) - reference[inside]).sum(axis=2)
+        apart = np.abs(result[inside].astype(np.int16) - reference[inside])
+        error[1:, 1:] += sum(np.moveaxis(apart, 2, 0))  # NumPy is slow along a short axis
     total = error.cumsum(axis=0).cumsum(axis=1)
     windows = (
         total[side:, side:] - total[side:, :-side] - total[:-side, side:] + total[:-side, :-side]

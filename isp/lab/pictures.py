@@ -45,7 +45,8 @@ def read_picture(path: Path) -> Frame:
 
 def to_bytes(values: NDArray[Any]) -> Bytes:
     """Round and clip levels of 0 to 255."""
-    result: Bytes = np.rint(values).clip(0, 255).astype(np.uint8)
+    rounded = np.rint(values)
+    result: Bytes = rounded.clip(0, 255, out=rounded).astype(np.uint8)
     return result
 
 
