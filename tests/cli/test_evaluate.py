@@ -82,7 +82,7 @@ def test_each_job_runs_its_usual_methods(folder, job):
     assert result["job"] == job
     assert set(result["methods"]) == set(JOBS[job].methods)
     first = [means[JOBS[job].measures[0]] for means in result["methods"].values()]
-    assert len(set(first)) > 2
+    assert len(set(first)) >= min(len(first), 3) > 1
 
 
 def test_each_figure_stands_beside_its_harm_and_a_plain_blur(folder):

@@ -6,13 +6,14 @@ from PIL import Image
 
 import isp
 from isp import lab
-from isp.formats.cfa import NAMED, Pattern, mosaic_of
+from isp.formats.cfa import BAYER, NAMED, Pattern, mosaic_of
 from isp.testing import check_stage
 
 METHODS = ["lukac", "generic"]
 RANDOM = "/".join(map("".join, np.random.default_rng(2).choice(list("RGGB"), (7, 11))))
 SPARSE = "/".join(["RGGGGGGGG", *["G" * 9] * 3, "GGGGBGGGG"])
-RGB_PATTERNS = ["RGGB", *(name for name in NAMED if "_" in name or len(name) > 4)]
+UNUSUAL = [name for name in NAMED if name.upper() not in BAYER]
+RGB_PATTERNS = ["RGGB", *(name for name in UNUSUAL if Pattern.parse(name).colors == "RGB")]
 
 
 @cache

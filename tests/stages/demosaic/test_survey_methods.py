@@ -10,7 +10,7 @@ from isp.formats.cfa import mosaic_of
 from isp.stages.demosaic import dubois
 from isp.testing import check_stage
 from tools.design_dubois import design
-from tools.quality import SURVEY, SURVEY_PROTOCOL, survey_pictures
+from tools.tables.survey import SURVEY, SURVEY_PROTOCOL, survey_pictures
 
 pictures = cache(survey_pictures)
 

@@ -12,6 +12,7 @@ from isp.stages._shared.network.layout import Layout
 from isp.stages._shared.network.network import SHIPPED
 
 BAYER = SHIPPED / "bayer.npz"
+RGB_PATTERNS = [name for name in NAMED if Pattern.parse(name).colors == "RGB"]
 
 
 def demosaiced(mosaic, pattern, weights):
@@ -34,7 +35,7 @@ def altered(path, **changes):
     return path
 
 
-@pytest.mark.parametrize("name", [*NAMED, "RGBGG/GGRGB/GBGGR/GRGBG/BGGRG"])
+@pytest.mark.parametrize("name", [*RGB_PATTERNS, "RGBGG/GGRGB/GBGGR/GRGBG/BGGRG"])
 def test_weights_for_a_pattern_of_ones_own(tmp_path, name):
     pattern = Pattern.parse(name)
     layout, path = Layout.of(pattern), tmp_path / "my weights é.npz"
@@ -45,7 +46,8 @@ def test_weights_for_a_pattern_of_ones_own(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "cause"), [("GM/CY", "R, G and B"), ("RGGGGGGGB/", "repeats within 8")]
+    ("pattern", "cause"),
+    [("GM/CY", "R, G and B"), ("rgbir", "R, G and B"), ("RGGGGGGGB/", "repeats within 8")],
 )
 def test_patterns_that_no_network_takes(pattern, cause):
     with pytest.raises(isp.IspError, match=cause):
