@@ -2,7 +2,8 @@
 
     python tools/quality.py --data FOLDER [TABLE ...]
 
-FOLDER holds kodak/, mcmaster/, classic/, set5/ and set14/; it defaults to ISP_TEST_DATA.
+FOLDER holds kodak/, mcmaster/, classic/, set5/, set14/, clips/ and video/.
+It defaults to ISP_TEST_DATA.
 """
 
 import argparse
@@ -14,7 +15,17 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from isp import IspError
-from tools.tables import demosaicing, noise, resampling, several_frames, survey, time_lapse
+from tools.tables import (
+    camera,
+    clean,
+    demosaicing,
+    lens,
+    noise,
+    resampling,
+    several_frames,
+    survey,
+    time_lapse,
+)
 from tools.tables._run import Rows, Run
 
 TABLES: dict[str, Callable[[Run], Rows]] = {
@@ -42,6 +53,11 @@ TABLES: dict[str, Callable[[Run], Rows]] = {
         resampling.beads,
         resampling.color,
         resampling.super_resolution,
+        lens.fringes,
+        lens.deblur,
+        clean.clean,
+        camera.camera,
+        camera.camera_harm,
         several_frames.temporal,
         several_frames.merge,
         time_lapse.deflicker,

@@ -1,10 +1,12 @@
 """The measures rank methods as the papers do, and the tool prints the tables that show it."""
 
 import itertools
+import re
+import subprocess
 
 import pytest
-from PIL import Image
 
+import isp
 from isp import lab
 from tests.metrics.pictures import scene
 from tools import quality
@@ -54,22 +56,44 @@ def test_sinc_wins_on_edges_and_bicubic_beside_them_as_in_krylovs_table_2(data):
 
 @pytest.fixture(scope="module")
 def small_sets(tmp_path_factory):
-    root = tmp_path_factory.mktemp("sets")
-    names = ["mcmaster/a", "set5/a", "set14/a", "classic/house"]
-    for name in [*names, *(f"kodak/kodim{number:02}" for number in survey.SURVEY_PICTURES)]:
-        (root / name).parent.mkdir(exist_ok=True)
-        Image.fromarray(scene(0, 64, 48)).save(root / f"{name}.png")
+    root, picture = tmp_path_factory.mktemp("sets"), scene(0, 256, 256)
+    for name in ("mcmaster/a", "set5/a", "set14/a", "classic/house", "kodak/kodim01"):
+        isp.write(root / f"{name}.png", isp.Frame.from_array(picture))
+    clip = [isp.Frame.from_array(picture[:64, left : left + 64].copy()) for left in range(10)]
+    for name in ("calendar", "walk", "metronome"):
+        for number, frame in enumerate(clip):
+            isp.write(root / "clips" / name / f"{number}.png", frame)
+    (root / "video").mkdir()
+    for name in ("avmetrics_yuv444p8.y4m", "bikes.mp4", "astro_short_video.avi"):
+        source = [
+            "-f",
+            "lavfi",
+            "-i",
+            "testsrc=size=64x64",
+            "-frames:v",
+            "3",
+            "-pix_fmt",
+            "yuv420p",
+        ]
+        subprocess.run(["ffmpeg", "-v", "error", *source, root / "video" / name], check=True)
+    picture[: 144 * 3 // 2, :176, 0].tofile(root / "video" / "foreman_176x144_qcif.yuv")
     return root
 
 
+# The other rows of these two differ only in a constant, and each starts another program.
+OPTIONS = {
+    "converters": ["--method", "LibRaw AHD", "--method", "RawTherapee RCD"],
+    "clean": ["--method", "Untouched, RGB", "--method", "Doubled, RGB", "--crop", "64"],
+}
+
+
 @pytest.mark.parametrize("table", quality.TABLES)
-def test_the_tool_prints_each_table(small_sets, table, capsys):
-    methods = {"wavelets": "walc", "antialias": "none", "converters": "LibRaw AHD"}
-    methods |= dict.fromkeys(("resize", "ringing", "reconstruct", "super_resolution"), "bicubic")
-    methods |= dict.fromkeys(("deringing", "beads", "color"), "gauss")
-    method = methods.get(table, "bilinear")
-    quality.main([table, "--data", str(small_sets), "--crop", "60", "--method", method])
-    rows = [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines() if "|" in line]
-    assert len(rows) >= 3
-    assert {len(row) for row in rows} == {len(rows[0])}
-    assert float(rows[2][1].split()[0]) > 0
+def test_the_tool_prints_each_table(small_sets, table, capsys, monkeypatch):
+    monkeypatch.setattr(survey, "SURVEY_PICTURES", (1,))
+    quality.main([table, "--data", str(small_sets), *OPTIONS.get(table, ["--crop", "96"])])
+    lines = capsys.readouterr().out.splitlines()
+    head, _, *rows = (line.split("|")[1:-1] for line in lines if "|" in line)
+    assert {len(row) for row in rows} == {len(head)}
+    figures = [re.findall(r"\d+\.\d+|\bnan\b", " ".join(row[1:])) for row in rows]
+    assert all(figures)
+    assert sum(map(float, itertools.chain(*figures))) > 0

@@ -8,8 +8,8 @@ import isp
 from isp import metrics
 from isp.formats.cfa import BAYER
 from isp.testing import check_stage
-from tools import fit_clean, measure_clean
-from tools.measure_clean import demosaiced, doubled, stored
+from tools import fit_clean
+from tools.tables.clean import BILINEAR, CASES, clips, demosaiced, doubled, scores, stored
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +94,7 @@ def test_doubled_pixels_gain_however_they_were_sampled(truth, start):
             assert gain(truth[part], faulty[part], format) > 0.5
 
 
-@pytest.mark.parametrize("fault", [doubled, measure_clean.BILINEAR])
+@pytest.mark.parametrize("fault", [doubled, BILINEAR])
 @pytest.mark.parametrize("format", ["yuv420p", "rgb8"])
 def test_the_sound_half_of_a_picture_is_spared(truth, fault, format):
     given = stored(np.hstack([truth[:, :80], fault(truth)[:, 80:]]), format)
@@ -137,8 +137,8 @@ def test_the_tool_fits_a_witness_that_the_fault_silences(truth, tmp_path):
 
 def test_real_clips_gain_and_none_loses(data):
     least = {"`bilinear`, 4:2:0": 1.5, "`bilinear`, RGB": 5, "Doubled, 4:2:0": 0.5}
-    for name, pictures in measure_clean.clips(data):
+    for name, pictures in clips(data):
         if name in ("avmetrics", "foreman", "bikes"):
-            for title, case in measure_clean.CASES.items():
-                before, after, _ = measure_clean.scores(pictures[:1], *case)
+            for title, case in CASES.items():
+                before, after, _ = scores(pictures[:1], *case)
                 assert after >= before + least.get(title, -0.05), (name, title)

@@ -15,7 +15,7 @@ from tools.benchmarks._harness import (
     row,
     sensor_frame,
 )
-from tools.lens_quality import through_lens
+from tools.tables.lens import through_lens
 
 
 @row

@@ -58,7 +58,9 @@ def _rawtherapee(path: Path, method: str) -> NDArray[Any]:
     profile, result = path.with_suffix(".pp3"), path.with_suffix(".tif")
     profile.write_text(_PROFILE.format(method=method))
     command = ["rawtherapee-cli", "-q", "-p", profile, "-t", "-b16", "-o", result, "-c", path]
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if done.returncode:
+        raise InputError(f"RawTherapee fails, as it does on a small picture: {done.stderr.strip()}")
     return np.asarray(TRANSFERS["srgb"].decode(tifffile.imread(result) / _WHITE))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from isp import lab
 from isp.lab.evaluation import Pictures
 from isp.lab.measures import MEASURES
+from isp.lab.pictures import Bytes, as_shown, middle, read_picture
 
 Rows = Iterator[list[str]]
 
@@ -19,6 +20,13 @@ class Run:
 
     def chosen(self, methods: Iterable[str]) -> list[str]:
         return [name for name in methods if not self.only or name.partition(":")[0] in self.only]
+
+    def cropped(self, picture: Bytes) -> Bytes:
+        return middle(picture, self.crop).copy() if self.crop else picture
+
+    def every_fourth_of_kodak(self) -> dict[str, Bytes]:
+        files = sorted(self.data.glob("kodak/*.png"))[::4]
+        return {file.name: self.cropped(as_shown(read_picture(file))) for file in files}
 
     def score(
         self, protocol: lab.Protocol, method: str | lab.Method, pictures: Pictures, *measures: str

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 import isp
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import mosaic_of
-from isp.lab.pictures import middle
 from tools.tables._run import Rows, Run
 
 SENSORS = {"no noise": (0.0, 0.0), "moderate": (5e-4, 2e-6), "strong": (4e-3, 5e-5)}
@@ -28,8 +27,7 @@ def _score(run: Run, folder: str, restored: Callable[[NDArray[Any]], Any]) -> st
     """Mean CPSNR in 8-bit sRGB, of what `restored` makes of each picture's light."""
     scores = []
     for path in sorted((run.data / folder).iterdir()):
-        truth = np.asarray(isp.read(path))
-        truth = middle(truth, run.crop) if run.crop else truth
+        truth = run.cropped(np.asarray(isp.read(path)))
         light = np.clip(restored(_SRGB.decode(truth / 255)), 0, 1)
         result = np.rint(255 * _SRGB.encode(light)).astype(np.uint8)
         scores.append(isp.metrics.cpsnr(truth, result, border=10))

@@ -11,7 +11,7 @@ from PIL import Image
 import isp
 from isp import lab
 from isp.lab.methods import gaussian_blur
-from isp.lab.pictures import as_shown
+from isp.lab.pictures import Bytes, as_shown
 from isp.lab.several_frames import Bracket, HandHeld
 from tools.tables._run import Rows, Run
 
@@ -72,18 +72,18 @@ def temporal(run: Run) -> Rows:
 
 def merge(run: Run) -> Rows:
     """CPSNR on every fourth Kodak picture."""
-    pictures = sorted(run.data.glob("kodak/*.png"))[::4]
+    pictures = run.every_fourth_of_kodak()
     jobs = {"Noise": HandHeld(), "Twice the size": HandHeld(scale=2), "Range": Bracket()}
     yield ["Method", *jobs, "In the square's path"]
     for method in run.chosen(["plain_blur", "one_frame", "merge"]):
         scores = [run.score(job, method, pictures, "cpsnr")[0] for job in jobs.values()]
-        scores.append(float(np.mean([_in_the_path(method, file) for file in pictures])))
+        scores.append(float(np.mean([_in_the_path(method, each) for each in pictures.values()])))
         yield [f"`{method}`", *(f"{each:.1f}" for each in scores)]
 
 
-def _in_the_path(method: str, file: Path) -> float:
+def _in_the_path(method: str, picture: Bytes) -> float:
     job = HandHeld()
-    task = job.degrade(as_shown(isp.read(file)))
+    task = job.degrade(picture)
     result = as_shown(job.restore(task, lab.methods.Trial(lab.Method.parse(method, job.stage))))
     width, height = task.size
     path = np.s_[height // 2 - 32 : height // 2 + 32, width // 4 : width // 4 + 148]

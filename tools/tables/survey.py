@@ -7,7 +7,7 @@ import numpy as np
 
 from isp import Frame, lab, metrics
 from isp.lab.methods import Trial
-from isp.lab.pictures import Bytes, as_shown, middle, read_picture
+from isp.lab.pictures import Bytes, as_shown, read_picture
 from tools.tables._run import Rows, Run
 
 SURVEY_PICTURES = (23, 6, 7, 8, 9, 11, 16, 19, 20, 21, 22, 24)
@@ -70,7 +70,7 @@ def _without_curve(
     """The means when sRGB values go into CIE's spaces as if they were linear."""
     scores = []
     for picture in pictures.values():
-        task = SURVEY_PROTOCOL.degrade(middle(picture, run.crop) if run.crop else picture)
+        task = SURVEY_PROTOCOL.degrade(run.cropped(picture))
         result = SURVEY_PROTOCOL.restore(task, Trial(lab.Method.parse(method, "demosaic")))
         arrays = task.reference.copy(), as_shown(result)
         pair = [Frame.from_array(each, transfer="linear") for each in arrays]

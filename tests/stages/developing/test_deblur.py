@@ -5,7 +5,7 @@ import isp
 from isp.formats.cfa import mosaic_of
 from isp.testing import check_stage
 from tests.stages.developing.scenes import discs, flat, through
-from tools.lens_quality import method, noisy, score, through_lens
+from tools.tables.lens import method, noisy, score, through_lens
 
 
 def radius_found(light):

@@ -6,7 +6,7 @@ from isp.formats.cfa import BAYER, mosaic_of
 from isp.formats.metadata import Warp
 from isp.testing import check_stage
 from tests.stages.developing.scenes import discs
-from tools.lens_quality import method, score, through_lens
+from tools.tables.lens import method, score, through_lens
 
 
 def sensed(light, cfa="RGGB"):

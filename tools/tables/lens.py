@@ -1,9 +1,9 @@
-"""What `fringes` and `deblur` gain, and what harm they do: python -m tools.lens_quality
+"""What `fringes` and `deblur` gain, and what harm they do.
 
 Scores are CPSNR in 8-bit sRGB on every fourth Kodak picture, without a border of 16 pixels.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cv2
@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 import isp
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import mosaic_of
-from tools.benchmarks._harness import data_folder
+from tools.tables._run import Rows, Run
 
 Light = NDArray[np.float32]
 Method = Callable[[Light], Light]
+Cases = list[tuple[Light, Light]]  # each a truth, and what the sensor gives
 
 
 def through_lens(picture: NDArray[Any], blur: float = 0, red: float = 0, blue: float = 0) -> Light:
@@ -57,54 +58,55 @@ def method(*nodes: Any) -> Method:
     return run
 
 
-def print_table(methods: dict[str, Method], cases: dict[str, list[tuple[Light, Light]]]) -> None:
-    print(f"\n| | {' | '.join(cases)} |\n|---|{'--:|' * len(cases)}")
-    for name, run in methods.items():
-        means = [
-            np.mean([score(truth, run(seen)) for truth, seen in each]) for each in cases.values()
-        ]
-        print(f"| {name} | {' | '.join(f'{mean:.2f}' for mean in means)} |")
+def _cases(run: Run, truth: float, *lens: float, sensor: Method = np.asarray) -> Cases:
+    return [
+        (through_lens(each, truth), sensor(mosaic_of(through_lens(each, *lens), "RGGB")))
+        for each in run.every_fourth_of_kodak().values()
+    ]
 
 
-def main() -> None:
-    files = sorted(data_folder().glob("kodak/*.png"))[::4]
-    pictures = [np.asarray(isp.read(file)) for file in files]
+def _means(restore: Method, columns: Iterable[Cases]) -> list[str]:
+    scores = ([score(truth, restore(seen)) for truth, seen in cases] for cases in columns)
+    return [f"{np.mean(each):.2f}" for each in scores]
 
-    def cases(truth: float, *lens: float, sensor: Method = np.asarray) -> list[tuple[Light, Light]]:
-        return [
-            (through_lens(each, truth), sensor(mosaic_of(through_lens(each, *lens), "RGGB")))
-            for each in pictures
-        ]
 
+def _controls() -> dict[str, Method]:
     plain = method("demosaic")
-    alone: dict[str, Method] = {
+    return {
         "`demosaic` alone": plain,
         "Then a Gaussian blur of 0.5": lambda seen: np.asarray(
             cv2.GaussianBlur(plain(seen), (0, 0), 0.5)
         ),
     }
-    print_table(
-        alone | {"`fringes` before it": method("fringes", "demosaic")},
-        {"Fringes": cases(0.6, 0.6, 1.5, -1), "None": cases(0.6, 0.6), "None, sharp": cases(0, 0)},
-    )
-    sharpeners = {
+
+
+def fringes(run: Run) -> Rows:
+    """CPSNR behind a lens with colour fringes, and behind two with none."""
+    columns = {
+        "Fringes": _cases(run, 0.6, 0.6, 1.5, -1),
+        "None": _cases(run, 0.6, 0.6),
+        "None, sharp": _cases(run, 0, 0),
+    }
+    methods = _controls() | {"`fringes` before it": method("fringes", "demosaic")}
+    yield ["Method", *columns]
+    for name, restore in methods.items():
+        yield [name, *_means(restore, columns.values())]
+
+
+def deblur(run: Run) -> Rows:
+    """CPSNR behind a soft lens and a sharp one, and how much a flat field's noise grows."""
+    columns = {
+        "Blurred": _cases(run, 0, 0.8, sensor=noisy),
+        "Sharp": _cases(run, 0, 0, sensor=noisy),
+        "Sharp RGB": [(through_lens(each),) * 2 for each in run.every_fourth_of_kodak().values()],
+    }
+    methods = _controls() | {
         "Then `sharpen`": method("demosaic", "sharpen"),
         "Then `deblur`, told 0.8": method("demosaic", {"deblur": {"radius": 0.8}}),
         "Then `deblur`": method("demosaic", "deblur"),
     }
-    sharp = [(through_lens(each),) * 2 for each in pictures]
-    print_table(
-        alone | sharpeners,
-        {
-            "Blurred": cases(0, 0.8, sensor=noisy),
-            "Sharp": cases(0, 0, sensor=noisy),
-            "Sharp RGB": sharp,
-        },
-    )
     flat = noisy(np.full((512, 512), 0.18, np.float32))
-    for name, run in (alone | sharpeners).items():
-        print(f"{name}: flat noise times {run(flat).std() / plain(flat).std():.3f}")
-
-
-if __name__ == "__main__":
-    main()
+    usual = method("demosaic")(flat).std()
+    yield ["Method", *columns, "Flat noise, times"]
+    for name, restore in methods.items():
+        yield [name, *_means(restore, columns.values()), f"{restore(flat).std() / usual:.3f}"]

@@ -1,11 +1,6 @@
-"""What `clean` gains and what it harms, as Markdown: python -m tools.measure_clean FOLDER
-
-FOLDER holds video/ and clips/. Each cell is the PSNR of a clip's first three frames before `clean`,
-and the change after it. In brackets is the change after a plain blur instead.
-"""
+"""What `clean` gains on real clips, and what it harms."""
 
 import io
-import sys
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import islice
@@ -20,6 +15,7 @@ import isp
 from isp import metrics
 from isp.formats.cfa import mosaic_of
 from isp.lab.methods import gaussian_blur
+from tools.tables._run import Rows, Run
 
 Picture = NDArray[np.uint8]
 FRAMES, BORDER = 3, 8
@@ -90,10 +86,10 @@ def scores(
     truths = [stored(picture, format) for picture in pictures]
     given = [stored(fault(picture), format) for picture in pictures]
     given = through_h264(given, quality) if quality else given
-    clean = isp.Pipeline("clean")
+    cleaner = isp.Pipeline("clean")
     return (
         decibels(truths, [frame.planes[0] for frame in given]),
-        decibels(truths, [clean.process(frame).planes[0] for frame in given]),
+        decibels(truths, [cleaner.process(frame).planes[0] for frame in given]),
         decibels(truths, [gaussian_blur(frame.planes[0]) for frame in given]),
     )
 
@@ -121,15 +117,9 @@ def cell(before: float, after: float, blurred: float) -> str:
     return f"{before:.1f} {after - before:+.1f} ({blurred - before:+.1f})"
 
 
-def main(data: Path) -> None:
-    named = dict(clips(data))
-    print("| Input |", " | ".join(named), "|")
-    print("|---|" + "--:|" * len(named))
-    for title, case in CASES.items():
-        print(
-            f"| {title} |", " | ".join(cell(*scores(clip, *case)) for clip in named.values()), "|"
-        )
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+def clean(run: Run) -> Rows:
+    """PSNR of three frames before `clean`, its change, and in brackets a plain blur's."""
+    named = {name: list(map(run.cropped, clip)) for name, clip in clips(run.data)}
+    yield ["Input", *named]
+    for title in run.chosen(CASES):
+        yield [title, *(cell(*scores(clip, *CASES[title])) for clip in named.values())]
