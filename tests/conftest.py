@@ -1,3 +1,5 @@
+import compileall
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -8,6 +10,17 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+# The workers fill the cores already, and OpenBLAS's threads would spin while they wait for one.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_sessionstart(session):
+    """Under PYTHONDONTWRITEBYTECODE, each process that a test starts would parse isp anew."""
+    if not hasattr(session.config, "workerinput"):
+        package = Path(importlib.util.find_spec("isp").origin).parent
+        for folder in (package, package / "stages"):  # a link, which is not followed
+            compileall.compile_dir(folder, quiet=2)
 
 
 @pytest.fixture(scope="session")

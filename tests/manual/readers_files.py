@@ -12,6 +12,7 @@ from isp.stages._shared.network import weights_file
 from isp.stages._shared.network.layout import Layout
 from tests.cli.running import run
 from tests.stages.network.test_weights import untrained
+from tools.tables.survey import SURVEY_PICTURES
 
 PLUGIN = """
 import isp
@@ -24,7 +25,6 @@ def my_stage(source: isp.Format) -> isp.Tiled:
     "The poorest way to demosaic."
     return isp.Tiled(source.replace(model="rgb", channels=3, cfa=None), _grey)
 """
-TEST_SETS = "kodak", "mcmaster", "classic", "set5", "set14"
 
 
 def make_files(data):
@@ -34,6 +34,9 @@ def make_files(data):
     isp.write("more/a.dng", isp.read("sim:320x240"))
     Path("shoot/day").mkdir(parents=True)
     shutil.copyfile("IMG_0001.NEF", "shoot/day/IMG_0001.NEF")
+    with isp.open("sim:320x180,shake=2,frames=3") as burst:
+        for number, frame in enumerate(burst):
+            isp.write(f"burst/{number}.dng", frame)
     Path("picks.txt").write_text("more/a.dng\n")
 
     for name in ("clip.y4m", "clip.mp4", "in.mov"):
@@ -51,10 +54,9 @@ def make_files(data):
 
 
 def make_test_sets(data):
-    """`FOLDER`: a corner of each picture that the tables name, and of one of the rest."""
-    for name in TEST_SETS:
-        Path("FOLDER", name).mkdir(parents=True)
-        files = sorted((data / name).iterdir())
-        for file in files if name in ("kodak", "classic") else files[:1]:
-            with Image.open(file) as picture:
-                picture.crop((96, 96, 192, 192)).save(Path("FOLDER", name, file.name))
+    """`FOLDER`: a corner of each picture that the survey names, and of one of McMaster's."""
+    files = [data / "kodak" / f"kodim{number:02}.png" for number in SURVEY_PICTURES]
+    for file in [*files, min((data / "mcmaster").iterdir())]:
+        Path("FOLDER", file.parent.name).mkdir(parents=True, exist_ok=True)
+        with Image.open(file) as picture:
+            picture.crop((96, 96, 160, 160)).save(Path("FOLDER", file.parent.name, file.name))

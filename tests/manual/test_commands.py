@@ -3,9 +3,10 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,15 @@ from tests.preview.sessions import reply_to
 from tests.waiting import PATIENCE, wait_for
 
 STAND_INS = {
+    # Smaller and shorter than the manual's, but for calibration's first example.
+    "sim:6000x4000": "sim:600x400",
+    "sim:1280x720": "sim:320x180",
+    "sim:960x540": "sim:320x180",
+    "sim:cast": "sim:960x540,cast",
+    "sim: ": "sim:320x180 ",
+    "--frames 300": "--frames 30",
+    "--frames 120": "--frames 12",
+    "frames=120": "frames=12",
     "camera:0": "sim:320x180,rate=300",
     "/shared/": "./",
     "ffplay -": "ffmpeg -i - -f null -",
@@ -23,6 +33,7 @@ STAND_INS = {
     "python tools/": f"python {shlex.quote(str(ROOT))}/tools/",
 }
 NOT_RUN = "python -m tools.train"  # it needs PyTorch, and takes minutes
+EVERY_TABLE = "python tools/quality.py --data FOLDER"  # tests/lab/test_papers.py prints each
 
 
 @contextmanager
@@ -57,18 +68,27 @@ def preview(line):
         assert process.wait(PATIENCE) == 0, line
 
 
+@pytest.fixture(scope="module")
+def files(data, tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("files")):
+        make_files(data)
+    return folder
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda p: p.name)
-def test_commands(page, data, display, tmp_path, monkeypatch, request):
+def test_commands(page, data, files, display, tmp_path, monkeypatch, request):
     if any("calibrate chart" in line for line in commands(page)):
         request.getfixturevalue("chart_finder")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.setenv("DISPLAY", display)
     monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
-    make_files(data)
+    shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     if any("FOLDER" in line for line in commands(page)):
         make_test_sets(data)
     for line in commands(page):
+        if line == EVERY_TABLE:
+            line += " --method bilinear demosaic"
         for written, stand_in in STAND_INS.items():
             line = line.replace(written, stand_in)
         if line.startswith("isp preview"):
