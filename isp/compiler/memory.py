@@ -1,5 +1,6 @@
 """The primitives of `vector.py` that touch memory."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -7,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 
 from isp.compiler import vector
+from isp.compiler.machine import processor
 from isp.compiler.numba_types import (
     FLOAT,
     INT8,
@@ -18,7 +20,14 @@ from isp.compiler.numba_types import (
     fill,
     widen,
 )
-from isp.compiler.vector import SLACK, WIDE
+from isp.compiler.vector import SHORT_TABLE, SLACK, WIDE
+
+# By lanes: the feature of x86 that shuffles a vector by another, which LLVM finds by itself only
+# now and then.
+SHUFFLES = {
+    8: ("+avx2", "llvm.x86.avx2.permps"),
+    16: ("+avx512f", "llvm.x86.avx512.permvar.sf.512"),
+}
 
 
 def locate(
@@ -107,13 +116,42 @@ def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     zero = ir.Constant(last.type, None)
     indices = builder.select(builder.icmp_signed(">", values[1], zero), values[1], zero)
     indices = builder.select(builder.icmp_signed("<", indices, last), indices, last)
-    entries = ir.Constant(signature.return_type.llvm, None)
-    for lane in map(INT32, range(lanes)):
+    return _entries(builder, table.data, indices)
+
+
+def _entries(builder: Any, table: Any, indices: Any) -> Any:
+    entries = ir.Constant(Vector(FLOAT, indices.type.count).llvm, None)
+    for lane in map(INT32, range(indices.type.count)):
         index = builder.zext(builder.extract_element(indices, lane), INT64)
-        entries = builder.insert_element(
-            entries, builder.load(builder.gep(table.data, [index])), lane
-        )
+        entries = builder.insert_element(entries, builder.load(builder.gep(table, [index])), lane)
     return entries
+
+
+def _look_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Each vector of the table is shuffled by the low bits, and the others choose among them."""
+    table, _ = locate(context, builder, signature, values, spare=1 - SHORT_TABLE)
+    kind, indices = signature.return_type, values[2]
+
+    def bits(mask: int) -> Any:
+        return builder.and_(indices, ir.Constant(indices.type, mask))
+
+    feature, name = SHUFFLES[kind.lanes]
+    if feature not in processor()[1].split(","):
+        return _entries(builder, table, bits(SHORT_TABLE - 1))
+    parts, step = [], kind.lanes
+    for first in range(0, SHORT_TABLE, step):
+        address = builder.bitcast(builder.gep(table, [INT64(first)]), kind.llvm.as_pointer())
+        part = builder.load(address, align=4)
+        prototype = ir.FunctionType(kind.llvm, [kind.llvm, indices.type])
+        shuffle = cgutils.get_or_insert_function(builder.module, prototype, name)
+        parts.append(builder.call(shuffle, [part, indices]))
+    while len(parts) > 1:
+        is_upper = builder.icmp_unsigned("!=", bits(step), ir.Constant(indices.type, None))
+        parts = [
+            builder.select(is_upper, *parts[at : at + 2][::-1]) for at in range(0, len(parts), 2)
+        ]
+        step *= 2
+    return parts[0]
 
 
 def _indexes_floats(array: Any, index: tuple[Any, ...]) -> bool:
@@ -136,6 +174,7 @@ define(vector.broadcast, _loaded, _broadcast)
 define(vector.store, lambda out, *rest: types.void if _loaded(out, *rest[:-1]) else None, _store)
 define(vector.prefetch, lambda *place: types.void if _loaded(*place) else None, _prefetch)
 define(vector.gather, lambda table, indices: _loaded(table, types.int64), _gather)
+define(vector.look_up, lambda table, first, indices: _loaded(table, first), _look_up)
 
 
 def _call_entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:

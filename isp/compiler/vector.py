@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 LANES = 8
 WIDE = 16
 SLACK = 64
+SHORT_TABLE = 32
 
 
 class Mask(Protocol):
@@ -110,6 +111,14 @@ def broadcast(array: NDArray[Any], *index: int) -> Lanes:
 @_primitive
 def gather(table: NDArray[Any], indices: Integers) -> Lanes:
     """Eight entries of a 1-D float32 table. Indices are clamped to it."""
+
+
+@_primitive
+def look_up(table: NDArray[Any], first: int, indices: Integers) -> Lanes:
+    """As `gather`, but several times as quick, among the `SHORT_TABLE` entries from `first` on.
+
+    Indices wrap around.
+    """
 
 
 @_primitive

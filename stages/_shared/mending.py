@@ -24,8 +24,10 @@ from isp.compiler.vector import (
 )
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.format import Format
+from isp.stages._shared.math import greater, lesser
 
 Offsets = NDArray[np.int32]
+_Across = tuple[Lanes, Lanes, Lanes]  # a sample, and the lower and higher one beside it of its site
 
 _NEIGHBOURS = 8
 _SPREADS = 1.5  # a hot sample exceeds its neighbours by this much of their own spread,
@@ -145,10 +147,20 @@ def _rough_spill(source: Planes, y: int, x: int, rows: int, columns: int) -> Lan
     return spill
 
 
-def _may_be_bad(value: Lanes, low: Lanes, high: Lanes, bar: float) -> bool:
-    """By the middle two of four neighbours, which lie within the inner range of all eight."""
-    hot = value - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
-    return any_lane((hot > bar) | (low > maximum(value * (_SHORT_OF / _DEAD_SHARE), bar)))
+def _across(source: Planes, y: int, x: int, columns: int) -> _Across:
+    before, after = load(source, 0, y, x - columns), load(source, 0, y, x + columns)
+    return load(source, 0, y, x), lesser(before, after), greater(before, after)
+
+
+def _may_be_bad(above: _Across, own: _Across, below: _Across, bar: float) -> bool:
+    """By bounds on `_inner_range`: one from the neighbours in line, one from the diagonal ones.
+
+    Any sample of each gives a bound, so it does no harm that `lesser` errs below black.
+    """
+    low = maximum(lesser(lesser(above[0], below[0]), own[1]), lesser(above[1], below[1]))
+    high = minimum(greater(greater(above[0], below[0]), own[2]), greater(above[2], below[2]))
+    hot = own[0] - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
+    return any_lane((hot > bar) | (low > maximum(own[0] * (_SHORT_OF / _DEAD_SHARE), bar)))
 
 
 def _suspicion(source: Planes, y: int, x: int, rows: int, columns: int, bar: float) -> Lanes:
@@ -184,29 +196,36 @@ def _mend_outliers(
     picture = source, 0, window, sensor, ranked
     rows, columns = sensor.offsets.shape[0], sensor.offsets.shape[1]
     top, left = place.top - window.top, place.left - window.left
-    for y in range(out.shape[1]):
-        row = place.top + y
+    last_rows, last_columns = sensor.height - rows, sensor.width - columns
+    reaches_end = (place.top < rows) | (place.top + out.shape[1] > last_rows)
+    for x in range(0, out.shape[2], LANES):
         # Near a corner the halo repeats a sample twice, and it would clear itself.
-        near_border = (row < rows) | (row >= sensor.height - rows)
-        bar = -np.inf if near_border else threshold
-        for start in range(0, out.shape[2], _RUN * LANES):
-            # Suspects are noted and not branched on, since no processor can guess which they are.
-            suspects, last = 0, start
-            for last in range(start, min(start + _RUN * LANES, out.shape[2]), LANES):
-                value = load(source, 0, top + y, left + last)
-                low, high = _middle_two(source, top + y, left + last, rows, columns)
-                suspects = 2 * suspects + _may_be_bad(value, low, high, bar * _SHORT_OF)
-                store(out, 0, y, last, value)
-            while suspects:
-                x = last - _lowest_bit(suspects) * LANES
-                suspects &= suspects - 1
-                suspicion = _suspicion(source, top + y, left + x, rows, columns, bar)
-                if not any_lane(suspicion > bar):
-                    continue
-                for lane in range(min(LANES, out.shape[2] - x)):
-                    column = place.left + x + lane
-                    if (suspicion[lane] > bar) & (row < sensor.height) & (column < sensor.width):
-                        out[0, y, x + lane] = _judged(picture, row, column, threshold)
+        at_side = (place.left + x < columns) | (place.left + x + LANES > last_columns)
+        bar = -np.inf if at_side & reaches_end else threshold
+        for first in range(rows):
+            above = _across(source, top + first - rows, left + x, columns)
+            own = _across(source, top + first, left + x, columns)
+            for start in range(first, out.shape[1], _RUN * rows):
+                # Suspects are noted and not branched on, since no processor can guess them.
+                suspects, last = 0, start
+                for last in range(start, min(start + _RUN * rows, out.shape[1]), rows):
+                    below = _across(source, top + last + rows, left + x, columns)
+                    suspects = 2 * suspects + _may_be_bad(above, own, below, bar * _SHORT_OF)
+                    store(out, 0, last, x, own[0])
+                    above, own = own, below
+                while suspects:
+                    y = last - _lowest_bit(suspects) * rows
+                    suspects &= suspects - 1
+                    suspicion = _suspicion(source, top + y, left + x, rows, columns, bar)
+                    if not any_lane(suspicion > bar):
+                        continue
+                    for lane in range(min(LANES, out.shape[2] - x)):
+                        row, column = place.top + y, place.left + x + lane
+                        at_end = (row < rows) | (row >= last_rows)
+                        in_corner = at_end & ((column < columns) | (column >= last_columns))
+                        is_inside = (row < sensor.height) & (column < sensor.width)
+                        if ((suspicion[lane] > threshold) | in_corner) & is_inside:
+                            out[0, y, x + lane] = _judged(picture, row, column, threshold)
 
 
 def without_outliers(source: Operand, threshold: float) -> Tiled:

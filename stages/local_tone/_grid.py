@@ -13,14 +13,13 @@ from isp.base.region import Region
 from isp.compiler.kernels import Planes, in_place, kernel, wide_kernel
 from isp.compiler.vector import (
     LANES,
+    SHORT_TABLE,
     WIDE,
     Integers,
     Lanes,
-    floor,
-    from_bits,
-    gather,
     lane_numbers,
     load,
+    look_up,
     maximum,
     minimum,
     prefetch,
@@ -29,7 +28,6 @@ from isp.compiler.vector import (
     store,
     to_bits,
     to_floats,
-    to_integers,
 )
 from isp.contract.steps import Derived, Measure, Operand, Tiled, channels, format_of
 from isp.formats.format import Format
@@ -37,11 +35,10 @@ from isp.stages._shared.math import clamp
 
 Values = NDArray[np.float32]
 
-LEVELS = 32
+LEVELS = SHORT_TABLE
 _CELLS = 24  # along the longer side
 _STILL_SAMPLES, _STREAM_SAMPLES = 32, 8  # along a cell's side
 _WHOLE = 256  # what one sample adds, shared between two levels
-_RATIO_BITS, _EVEN = 0xFFF, 1024.0  # a mask, and the code for a ratio of 1
 # Blue counts for more than it does in luminance, or a blue lamp would be lifted as a shadow.
 _WEIGHTS = (0.3, 0.5, 0.2)
 
@@ -132,30 +129,21 @@ def counted(
     )
 
 
-def _between_rows(table: Values, above: int, index: int, share: float) -> Lanes:
-    upper = load(table, above, index)
-    return upper + (load(table, above + 1, index) - upper) * share
-
-
 def _blend_rows(line: Values, table: Values, row: float, start: int, stop: int) -> None:
-    """Gathers take most of the time, so a value's last bits hold the next column's ratio to it."""
     above = min(int(row), table.shape[0] - 2)
     for index in range(start * LEVELS, stop * LEVELS, LANES):
-        left = _between_rows(table, above, index, row - above)
-        ratio = _between_rows(table, above, index + LEVELS, row - above) / left
-        code = to_integers(clamp(ratio * _EVEN + 0.5, 0.0, _RATIO_BITS))
-        store(line, index, from_bits((to_bits(left) + _RATIO_BITS // 2) & ~_RATIO_BITS | code))
+        upper = load(table, above, index)
+        store(line, index, upper + (load(table, above + 1, index) - upper) * (row - above))
 
 
-def _along_row(line: Values, index: Integers, by_column: Lanes) -> Lanes:
-    word = to_bits(gather(line, index))
-    change = to_floats(word & _RATIO_BITS) * (1 / _EVEN) - 1.0
-    return from_bits(word & ~_RATIO_BITS) * (change * by_column + 1.0)
-
-
-def _look_up(line: Values, index: Integers, by_level: Lanes, by_column: Lanes) -> Lanes:
-    below = _along_row(line, index, by_column)
-    return below + (_along_row(line, index + 1, by_column) - below) * by_level
+def _read(line: Values, column: Lanes, below: Integers, by_level: Lanes) -> Lanes:
+    """Between two levels, and between the corners that these columns of the grid lie among."""
+    total = splat(0.0)
+    for corner in range(int(column[0]), int(column[LANES - 1]) + 2):
+        low = look_up(line, corner * LEVELS, below)
+        value = low + (look_up(line, corner * LEVELS + 1, below) - low) * by_level
+        total += value * maximum(1.0 - abs(column - corner), 0.0)
+    return total
 
 
 @in_place
@@ -171,9 +159,10 @@ def _apply(
     tables: Tables,
 ) -> None:
     gains, veils, sky = tables
-    gain_line, veil_line = workspace[: gains.shape[1]], workspace[gains.shape[1] :]
-    start = max(int(place.left * grid.across) - 1, 0)
-    stop = min(int((place.left + out.shape[2]) * grid.across) + 2, grid.columns)
+    gain_line, veil_line = workspace[: len(workspace) // 2], workspace[len(workspace) // 2 :]
+    last = grid.columns - 1e-4
+    start = min(max(int(place.left * grid.across) - 1, 0), grid.columns - 1)
+    stop = min(int((place.left + out.shape[2] + LANES) * grid.across) + 3, grid.columns + 1)
     for y in range(out.shape[1]):
         row = max((place.top + y + 0.5) * grid.down, 0.0)
         _blend_rows(gain_line, gains, row, start, stop)
@@ -185,11 +174,10 @@ def _apply(
                 prefetch(plane, 0, min(y + 1, out.shape[1] - 1), x)
             below, by_level = _level(grid, *color)
             column = (lane_numbers() + splat(place.left + x + 0.5)) * grid.across
-            left = clamp(floor(column), 0.0, grid.columns - 1)
-            index = to_integers(left * LEVELS) + below
-            gain, veil = _look_up(gain_line, index, by_level, column - left), splat(0)
+            column = clamp(column, 0.0, last)
+            gain, veil = _read(gain_line, column, below, by_level), splat(0)
             if sky > 0:
-                veil = _look_up(veil_line, index, by_level, column - left)
+                veil = _read(veil_line, column, below, by_level)
                 # No more than the pixel's weakest channel holds, so that nothing is crushed.
                 weakest = clamp(minimum(minimum(color[0], color[1]), color[2]), 0.0, grid.top)
                 veil *= weakest / sqrt(maximum(veil * veil + weakest * weakest, 1e-20))
@@ -207,5 +195,5 @@ def applied(source: Operand, grid: Grid, tables: Derived) -> Tiled:
         _apply,
         inputs=_three(source),
         args=(grid, tables),
-        workspace=2 * (grid.columns + 1) * LEVELS + WIDE,
+        workspace=2 * ((grid.columns + 1) * LEVELS + WIDE),
     )
