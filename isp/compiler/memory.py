@@ -1,6 +1,5 @@
 """The primitives of `vector.py` that touch memory."""
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir

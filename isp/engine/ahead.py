@@ -20,7 +20,7 @@ from isp.compiler.kernels import Kernel, Variant, announce
 from isp.engine import copying
 from isp.engine.calls import flattened
 from isp.engine.operations import Late, Operation
-from isp.engine.table import EXTENSION, extension_args, geometry_of
+from isp.engine.table import COPY, EXTENSION, extension_args, geometry_of
 
 Wanted: TypeAlias = tuple[Kernel, Variant]
 
@@ -59,6 +59,8 @@ def _calls(
     operation = operations[index]
     if operation.kind == "tile" and any(read.halo != (0, 0) for read in operation.reads):
         yield copying.extend, EXTENSION, extension_args(operation)
+    if not all(read.is_pointwise for read in operation.reads) or operation.align[0] > 1:
+        yield copying.copy, COPY, ()  # for rows that are handed down
     if operation.kind == "source" or not isinstance(operation.kernel, Kernel):
         return
     if not operation.needs:

@@ -1,28 +1,30 @@
 """The engine's own kernels: copies, and the filling of halos at the frame's edge."""
 
 from isp.base.region import Region
-from isp.compiler.kernels import Planes, kernel
+from isp.compiler.kernels import Planes, kernel, wide_kernel
 from isp.compiler.vector import LANES, load, store
 
 
 def _copy_planes(out: Planes, first_channel: int, source: Planes) -> None:
     """Exact to the pixel, since in a whole-frame buffer the next tile lies beside this one."""
-    width = out.shape[2]
-    whole = width - width % LANES
+    last = out.shape[2] - LANES
     for channel in range(source.shape[0]):
         for y in range(out.shape[1]):
-            for x in range(0, whole, LANES):
+            if last < 0:
+                for x in range(out.shape[2]):
+                    out[first_channel + channel, y, x] = source[channel, y, x]
+                continue
+            for x in range(0, last, LANES):
                 store(out, first_channel + channel, y, x, load(source, channel, y, x))
-            for x in range(whole, width):
-                out[first_channel + channel, y, x] = source[channel, y, x]
+            store(out, first_channel + channel, y, last, load(source, channel, y, last))
 
 
-@kernel
+@wide_kernel
 def copy(out: Planes, source: Planes) -> None:
     _copy_planes(out, 0, source)
 
 
-@kernel
+@wide_kernel
 def join(out: Planes, first: Planes, second: Planes) -> None:
     _copy_planes(out, 0, first)
     _copy_planes(out, first.shape[0], second)

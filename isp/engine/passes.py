@@ -14,7 +14,7 @@ from isp.compiler.vector import call_entry, read_clock, take_ticket
 from isp.engine.calls import Call
 from isp.engine.operations import Operation
 from isp.engine.pool import Pool
-from isp.engine.regions import Boxes, trace
+from isp.engine.regions import Grid, trace
 from isp.engine.scratch import aligned
 from isp.engine.sliding import Sliding
 from isp.engine.table import tabulate
@@ -33,6 +33,7 @@ _stint = np.array([1 << 21], np.int64)
 @kernel
 def drive(
     slots: Slots,
+    strips: Slots,
     calls: Slots,
     control: Slots,
     stint: Slots,
@@ -41,49 +42,52 @@ def drive(
     clocks: Slots,
     failure: Slots,
 ) -> None:
-    """Claim tiles until none is left or a call has failed, or it is time to look for Ctrl-C."""
+    """Claim strips until none is left or a call has failed, or it is time to look for Ctrl-C."""
     deadline = read_clock() + stint[0]
     while control[_STOPPED] == 0:
-        tile = take_ticket(control)
-        if tile >= slots.shape[0]:
+        strip = take_ticket(control)
+        if strip >= len(strips) - 1:
             control[_STOPPED] = 1
             return
         before = read_clock()
-        for call in range(calls.shape[0]):
-            start = calls[call, _START]
-            if slots[tile, start] == 0:
-                continue
-            for slot in range(start + 1, calls[call, _STOP]):
-                geometry[slot - start - 1] = slots[tile, slot] + addresses[slot]
-            status = call_entry(calls[call, _ENTRY], geometry, calls[call, _ARGUMENTS])
-            if status != 0:
-                failure[0], failure[1] = call, status
-                control[_STOPPED] = 1
-                return
-            after = read_clock()
-            clocks[call] += after - before
-            before = after
+        for tile in range(strips[strip], strips[strip + 1]):
+            for call in range(calls.shape[0]):
+                start = calls[call, _START]
+                if slots[tile, start] == 0:
+                    continue
+                for slot in range(start + 1, calls[call, _STOP]):
+                    geometry[slot - start - 1] = slots[tile, slot] + addresses[slot]
+                status = call_entry(calls[call, _ENTRY], geometry, calls[call, _ARGUMENTS])
+                if status != 0:
+                    failure[0], failure[1] = call, status
+                    control[_STOPPED] = 1
+                    return
+                after = read_clock()
+                clocks[call] += after - before
+                before = after
         if before > deadline:
             return
 
 
-DRIVER_ARGUMENTS = (np.zeros((1, 1), np.int64),) * 2 + (_stint,) * 6  # of the types that it takes
+_TABLE = np.zeros((1, 1), np.int64)
+DRIVER_ARGUMENTS = (_TABLE, _stint, _TABLE, *[_stint] * 6)  # of the types that it takes
 
 
 class Pass:
-    """Tiles that need nothing from each other."""
+    """Strips of tiles that need nothing from each other."""
 
     def __init__(
         self,
         operations: Sequence[Operation],
-        sinks: Mapping[int, Boxes],
+        grid: Grid,
         threads: int,
         checked: bool,
     ) -> None:
-        self.sinks = list(sinks)
-        self.footprints = trace(operations, sinks)
+        self.sinks = list(grid.sinks)
+        self.footprints = trace(operations, grid)
+        self._strips = np.append(np.flatnonzero(~grid.follows), len(grid.follows))
         self.table = table = tabulate(operations, self.footprints)
-        self._threads = threads = min(threads, len(table.slots))
+        self._threads = threads = min(threads, len(self._strips) - 1)
         self._checked = checked
         self._calls = [
             Call(operations[entry.operation].node, entry.kernel, entry.geometry, checked)
@@ -142,7 +146,7 @@ class Pass:
             geometry = np.zeros(
                 max(each.stop - each.start for each in table.entries) + _APART, np.int64
             )
-            shared = table.slots, self._call_rows, self._control, _stint
+            shared = table.slots, self._strips, self._call_rows, self._control, _stint
             drivers.append(Call("the engine", drive, (), checked=False))
             own = addresses, geometry, self._clocks[thread], self._failures[thread]
             drivers[-1].bind((*shared, *own))
@@ -161,7 +165,8 @@ class Pass:
             self._allocate()
         for number in self._unbound:
             entry, call = self.table.entries[number], self._calls[number]
-            if call.bind(entry.fixed_args or arguments(entry.operation)):
+            own = entry.fixed_args
+            if call.bind(arguments(entry.operation) if own is None else own):
                 self._call_rows[number, :_START] = call.entry, call.arguments
         self._unbound = self._late
         for owner, plane, slot in self.table.planes:

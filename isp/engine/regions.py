@@ -5,7 +5,7 @@ A set of boxes is an integer array indexed by tile, axis (rows, columns) and end
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,14 +20,23 @@ _FAR = 1 << 40
 _NOTHING = np.array([_FAR, -_FAR])  # the start and stop that any other box swallows
 
 
+class Grid(NamedTuple):
+    """A pass's tiles. One thread takes a whole strip of them, from the top down."""
+
+    sinks: Mapping[int, Boxes]
+    follows: NDArray[np.bool_]  # whether a tile is in the strip of the one before it
+
+
 @dataclass(frozen=True)
 class Footprint:
     """One operation's part in each tile."""
 
-    active: NDArray[np.bool_]
+    is_needed: NDArray[np.bool_]
+    computes: NDArray[np.bool_]  # it may inherit all that is needed
     computed: Boxes
+    inherited: Boxes  # the rows above those, which the tile before had too; often none
     needed: Boxes  # by its readers; beyond the frame's edge, this is filled in afterwards
-    held: Boxes  # both together
+    held: Boxes  # all together
     reads: list[Boxes]
 
 
@@ -36,27 +45,45 @@ def extents(boxes: Boxes) -> NDArray[np.int64]:
     return np.asarray(np.maximum(boxes[..., 1] - boxes[..., 0], 0))
 
 
-def trace(operations: Sequence[Operation], sinks: Mapping[int, Boxes]) -> dict[int, Footprint]:
+def trace(operations: Sequence[Operation], grid: Grid) -> dict[int, Footprint]:
     """The footprint of each operation that must run for the sinks, in running order."""
-    needed = dict(sinks)
+    needed = dict(grid.sinks)
     footprints = {}
-    for index in range(max(sinks), -1, -1):
+    for index in range(max(needed), -1, -1):
         if index not in needed:
             continue
         operation, wanted = operations[index], needed[index]
-        active = extents(wanted).min(axis=1) > 0
-        # Idle tiles get a harmless box, so that no arithmetic below meets the far-away one.
-        wanted = np.where(active[:, None, None], wanted, np.array([0, 1]))
+        is_needed = (wanted[:, 0, 1] > wanted[:, 0, 0]) & (wanted[:, 1, 1] > wanted[:, 1, 0])
+        if not is_needed.all():
+            # Idle tiles get a harmless box, so that no arithmetic below meets the far-away one.
+            wanted = np.where(is_needed[:, None, None], wanted, np.array([0, 1]))
         if operation.shows_buffer and _is_within_margin(operation, wanted):
             continue
-        computed = wanted if index in sinks else _computed(operation, wanted)
+        made = wanted if index in grid.sinks else _computed(operation, wanted)
+        seam = made[:, 0, 0] if index in grid.sinks else _seams(made, is_needed, grid.follows)
+        computes = is_needed & (seam < made[:, 0, 1])
+        computed, inherited = made.copy(), made.copy()
+        np.copyto(computed[:, 0, 0], seam, where=computes)
+        inherited[:, 0, 1] = seam
         reads = [_read(operation, read, computed) for read in operation.reads]
         for read, boxes in zip(operation.reads, reads, strict=True):
             if read.plane is None and operations[read.producer].kind == "tile":
-                boxes = np.where(active[:, None, None], boxes, _NOTHING)
-                needed[read.producer] = union(needed.get(read.producer, boxes), boxes)
-        footprints[index] = Footprint(active, computed, wanted, union(wanted, computed), reads)
+                boxes = np.where(computes[:, None, None], boxes, _NOTHING)
+                earlier = needed.get(read.producer)
+                needed[read.producer] = boxes if earlier is None else union(earlier, boxes)
+        held = union(wanted, made)
+        footprints[index] = Footprint(is_needed, computes, computed, inherited, wanted, held, reads)
     return dict(reversed(footprints.items()))
+
+
+def _seams(made: Boxes, is_needed: NDArray[np.bool_], follows: NDArray[np.bool_]) -> Any:
+    """For each tile, the first row that the one before it in its strip cannot hand down."""
+    (top, bottom), (left, right) = made.transpose(1, 2, 0)
+    inherits = follows[1:] & is_needed[1:] & is_needed[:-1] & (top[:-1] <= top[1:])
+    inherits &= (bottom[:-1] > top[1:]) & (left[:-1] <= left[1:]) & (right[:-1] >= right[1:])
+    seams = top.copy()
+    np.minimum(bottom[:-1], bottom[1:], out=seams[1:], where=inherits)
+    return seams
 
 
 def _is_within_margin(operation: Operation, boxes: Boxes) -> bool:

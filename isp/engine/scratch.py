@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,19 @@ from isp.engine.regions import Boxes, Footprint, extents, union
 from isp.formats.format import Format
 
 LINE = 16  # float32 values in a cache line
+_USUAL = 1.2  # a tile that holds up to this many times the median's pixels
 
 
 class Buffer(NamedTuple):
-    """Lengths are in float32 values."""
+    """Lengths are in float32 values, for all tiles or for each."""
 
-    start: int
-    plane: int
+    start: Any
+    plane: Any
     pitch: int
     corners: Boxes | int = 0  # for each tile, the row and column of the frame at `start`
 
 
-def odd_lines(length: int) -> int:
+def odd_lines(length: Any) -> Any:
     """Round up to an odd number of cache lines, so that rows spread over the cache's sets."""
     return (-(-length // LINE) | 1) * LINE
 
@@ -80,32 +81,52 @@ def hosts(operations: Sequence[Operation], members: Sequence[int]) -> dict[int, 
 def arrange(
     operations: Sequence[Operation], footprints: Mapping[int, Footprint]
 ) -> tuple[dict[int, Buffer], int]:
-    """Each buffer, and the length of them all. Space is used again as soon as it is free."""
+    """Each buffer, and the length of them all.
+
+    A strip's first tile holds all the halos. The others get a layout of their own, so that they
+    touch less of the cache.
+    """
     last_reader = last_readers(operations, list(footprints))
     sharers: dict[int, list[int]] = {}
     for index, host in hosts(operations, list(footprints)).items():
         sharers.setdefault(host, []).append(index)
-    buffers: dict[int, Buffer] = {}
-    in_use: list[tuple[int, int, int]] = []  # start, end, last reader
-    length = 0
+    if not sharers:
+        return {}, 0
+    held = []
     for host, sharing in sharers.items():
-        held = footprints[host].held
+        boxes = footprints[host].held
         for each in (footprints[index] for index in sharing[1:]):
-            held = np.where(each.active[:, None, None], union(held, each.held), held)
-        height, width = extents(held).max(axis=0).tolist()
-        pitch = odd_lines(LINE + width + SLACK)  # the first line lets computed pixels be aligned
-        plane = odd_lines(height * pitch)
-        size = operations[host].format.channels * plane
-        corners = held[..., 0].copy()
+            boxes = np.where(each.is_needed[:, None, None], union(boxes, each.held), boxes)
+        held.append(boxes)
+    heights, widths = np.moveaxis(extents(np.array(held)), 2, 0)
+    areas = (heights * widths).sum(axis=0)
+    is_usual = areas <= np.sort(areas)[len(areas) // 2] * _USUAL
+    pitches = odd_lines(LINE + widths.max(axis=1) + SLACK)  # the line lets pixels be aligned
+    planes = odd_lines(np.array([heights.max(axis=1), heights[:, is_usual].max(axis=1)]) * pitches)
+    sizes = planes * [operations[host].format.channels for host in sharers]
+    lives = [(host, last_reader[sharing[-1]]) for host, sharing in sharers.items()]
+    starts = np.array([_packed(each, lives) for each in sizes.tolist()])
+    buffers: dict[int, Buffer] = {}
+    layout = is_usual.astype(int)
+    for number, (host, sharing) in enumerate(sharers.items()):
+        corners = held[number][..., 0].copy()
         corners[:, 1] -= (corners[:, 1] - footprints[host].computed[:, 1, 0]) % LINE
+        buffer = Buffer(starts[layout, number], planes[layout, number], pitches[number], corners)
+        buffers |= dict.fromkeys(sharing, buffer)
+    return buffers, int((starts + sizes).max())
 
-        in_use = sorted(span for span in in_use if span[2] >= host)
+
+def _packed(sizes: Sequence[int], lives: Sequence[tuple[int, int]]) -> list[int]:
+    """Where each buffer starts, if space is used again after the last operation that reads it."""
+    starts = []
+    in_use: list[tuple[int, int, int]] = []  # start, end, last reader
+    for size, (first, last) in zip(sizes, lives, strict=True):
+        in_use = sorted(span for span in in_use if span[2] >= first)
         start = 0
         for taken_start, taken_end, _ in in_use:
             if start + size <= taken_start:
                 break
             start = taken_end
-        in_use.append((start, start + size, last_reader[sharing[-1]]))
-        buffers |= dict.fromkeys(sharing, Buffer(start, plane, pitch, corners))
-        length = max(length, start + size)
-    return buffers, length
+        in_use.append((start, start + size, last))
+        starts.append(start)
+    return starts

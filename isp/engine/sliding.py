@@ -45,7 +45,7 @@ class Sliding:
         """The shifts that keep an operation aligned and inside the frame, for each axis."""
         if index not in self._rooms:
             operation, footprint = self._operations[index], self._footprints[index]
-            boxes = footprint.held[footprint.active]
+            boxes = footprint.held[footprint.is_needed]
             size = operation.format.height, operation.format.width
             is_plain = all(each.scale == (1, 1) and not each.region for each in operation.reads)
             self._rooms[index] = rooms = [range(0), range(0)]

@@ -13,9 +13,10 @@ from isp.contract.steps import Function
 from isp.engine import copying
 from isp.engine.operations import Operation, parameters_of
 from isp.engine.regions import Boxes, Footprint, extents
-from isp.engine.scratch import arrange, whole_buffer
+from isp.engine.scratch import Buffer, arrange, odd_lines, whole_buffer
 
 _FLOAT_BYTES = 4
+COPY = TILE, TILE
 EXTENSION = TILE, REGION, REGION  # the geometry of `copying.extend`
 
 
@@ -71,19 +72,20 @@ class _Builder:
         self._columns: list[Any] = []
         self._workspace_start = length
         workspace = max(operations[index].workspace for index in footprints)
-        self.table = Table(scratch_length=length + workspace)
+        self.table = Table(scratch_length=odd_lines(length + workspace))
         for index, footprint in footprints.items():
             self._add_operation(index, footprint)
+            self._add_handing_down(index, footprint.inherited)
             if operations[index].kind == "tile" and operations[index].bounded:
                 self._add_extension(index, footprint)
-        tiles = len(next(iter(footprints.values())).active)
+        tiles = len(next(iter(footprints.values())).held)
         self.table.slots = np.empty((tiles, len(self._columns)), np.int64)
         for slot, column in enumerate(self._columns):
             self.table.slots[:, slot] = column
 
     def _add_operation(self, index: int, footprint: Footprint) -> None:
         operation, start = self._operations[index], len(self._columns)
-        self._columns.append(footprint.active)
+        self._columns.append(footprint.computes)
         if operation.kind == "plane":
             self._stored_plane(index, operation.plane)
         elif operation.kind == "measure":
@@ -109,13 +111,33 @@ class _Builder:
         geometry, stop = geometry_of(operation), len(self._columns)
         self.table.entries.append(Entry(index, operation.kernel, geometry, start, stop, None))
 
+    def _add_handing_down(self, index: int, inherited: Boxes) -> None:
+        """The rows wait in memory of their own, since other operations use the buffer meanwhile."""
+        heights = inherited[:, 0, 1] - inherited[:, 0, 0]
+        if not heights.any():
+            return
+        channels = self._operations[index].format.channels
+        pitch = odd_lines(extents(inherited)[:, 1].max())
+        waiting = Buffer(self.table.scratch_length, odd_lines(heights.max() * pitch), pitch)
+        self.table.scratch_length += int(channels * waiting.plane)
+        for boxes, arrives in ((inherited, True), (np.roll(inherited, -1, axis=0), False)):
+            start = len(self._columns)
+            self._columns.append(boxes[:, 0, 1] > boxes[:, 0, 0])
+            both = self._buffers[index], waiting._replace(corners=boxes[..., 0])
+            for buffer in both if arrives else both[::-1]:
+                self.table.scratch_slots.append(len(self._columns))
+                self._part_of(buffer, boxes, 0, channels)
+            self.table.entries.append(
+                Entry(index, copying.copy, COPY, start, len(self._columns), ())
+            )
+
     def _add_extension(self, index: int, footprint: Footprint) -> None:
         format, start = self._operations[index].format, len(self._columns)
         size = format.height, format.width
         outside = (footprint.needed[..., 0] < 0) | (footprint.needed[..., 1] > size)
         if not outside.any():
             return
-        self._columns.append(footprint.active & outside.any(axis=1))
+        self._columns.append(footprint.is_needed & outside.any(axis=1))
         self._window(index, footprint.held, 0, format.channels)
         self._region(index, footprint.held)
         self._region(index, footprint.needed)
@@ -132,6 +154,9 @@ class _Builder:
                 index = self._operations[index].reads[0].producer
             buffer = whole_buffer(self._operations[index].format)
             self.table.wholes.append((index, len(self._columns)))
+        self._part_of(buffer, boxes, first_channel, channels)
+
+    def _part_of(self, buffer: Buffer, boxes: Boxes, first_channel: int, channels: int) -> None:
         top, left = (boxes[..., 0] - buffer.corners).T
         offset = buffer.start + first_channel * buffer.plane + top * buffer.pitch + left
         self._columns += [offset * _FLOAT_BYTES, channels, *extents(boxes).T]

@@ -1,7 +1,7 @@
 """Choose the tiles of a pass."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ from isp.base.limits import MAX_TILES
 from isp.compiler.kernels import widest_lanes
 from isp.compiler.vector import WIDE
 from isp.engine.operations import IN_WHOLE_BUFFERS, MARGIN, Operation
-from isp.engine.regions import Boxes, extents, trace
+from isp.engine.regions import Boxes, Grid, extents, trace
 from isp.engine.scratch import hosts, last_readers
 
 Shape = tuple[int, int]
@@ -25,10 +25,12 @@ _MOST_VALUES = 1_200_000
 _ROW_COST = 40  # starting a row of a tile
 _STORED_ROW_COST = 500  # starting a row of a frame, before the prefetcher has caught up
 _CALL_COST = 600
+_HANDING_COST = 0.7  # of a value that is copied for the next tile, and back
 _ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 _COLUMNS = (128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _COLUMN_STEP = 32
 _SAMPLE_BAND = 4
+_LONGEST_STRIP = 16  # tiles; Ctrl-C waits for its end
 
 
 @cache
@@ -62,12 +64,13 @@ def _place(operations: Sequence[Operation], sinks: Sequence[int], boxes: Boxes) 
 
 def grids(
     operations: Sequence[Operation], sinks: Sequence[int], threads: int, tile: Shape | None
-) -> list[dict[int, Boxes]]:
+) -> list[Grid]:
     """The tiles of each pass. Sinks share one where that is cheaper than going apart."""
     if len(sinks) == 1 and operations[sinks[0]].sample_rows is not None:
         width = operations[sinks[0]].format.width
         even = -(-width // -(-width // _COLUMNS[-1]))  # a sliver would leave a thread idle
-        return [{sinks[0]: _sample(operations[sinks[0]], tile or (1, even))}]
+        bands = _sample(operations[sinks[0]], tile or (1, even))
+        return [Grid({sinks[0]: bands}, np.zeros(len(bands), bool))]
     groups: list[tuple[list[int], Shape, float]] = []
     for sink in sinks:
         shape, cost = _choose(operations, [sink], threads)
@@ -81,20 +84,34 @@ def grids(
     return [_cut(operations, members, tile or shape, threads) for members, shape, _ in groups]
 
 
-def _cut(
-    operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int
-) -> dict[int, Boxes]:
+def _cut(operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int) -> Grid:
     """Cover every sink with one grid of tiles."""
     height, width = _size(operations[sinks[0]])
     if -(-height // shape[0]) * -(-width // shape[1]) > MAX_TILES:
         raise UsageError(
             f"tiles of {shape} cut {width}x{height} into more than {MAX_TILES:,}; use larger ones"
         )
-    corners = np.mgrid[0 : height : shape[0], 0 : width : shape[1]].reshape(2, -1).T
+    rows, columns = -(-height // shape[0]), -(-width // shape[1])
+    places = np.array(list(_in_strips(rows, columns, threads)))
+    corners = places[:, :2] * shape
+    boxes = np.stack([corners, corners + np.array(shape)], axis=-1)
+    return Grid(_place(operations, sinks, boxes), places[:, 2] > 0)
+
+
+def _in_strips(rows: int, columns: int, threads: int) -> Iterator[tuple[int, int, int]]:
+    """Each tile's row and column, and its place in its strip.
+
+    Strips grow shorter toward the end, so that the threads finish together.
+    """
+    tops = [(top, column) for top in range(0, rows, _LONGEST_STRIP) for column in range(columns)]
     # Threads start far apart. Side by side, each would clear the same fresh pages of the output.
-    share = -(-len(corners) // threads)
-    corners = corners[np.argsort(np.arange(len(corners)) % share, kind="stable")]
-    return _place(operations, sinks, np.stack([corners, corners + np.array(shape)], axis=-1))
+    share, left = -(-len(tops) // threads), rows * columns
+    for top, column in (each for first in range(share) for each in tops[first::share]):
+        end = min(top + _LONGEST_STRIP, rows)
+        while top < end:
+            length = min(end - top, -(-left // (2 * threads - 1)))
+            yield from ((top + place, column, place) for place in range(length))
+            top, left = top + length, left - length
 
 
 def _sample(operation: Operation, shape: Shape) -> Boxes:
@@ -121,21 +138,28 @@ def _choose(
     widths = sorted({-(-width // (count * _COLUMN_STEP)) * _COLUMN_STEP for count in counts})
     shapes = np.array([(rows, columns) for rows in _ROWS for columns in widths])
     grid = -(-size // shapes)
-    corners = (grid + 1) // 4 * shapes  # off the middle, where a mirror image would be at hand
-    typical_tiles = np.stack([corners, corners + shapes], axis=-1)
-    per_tile = _cost(operations, _place(operations, sinks, typical_tiles))
+    # Off the middle, where a mirror image would be at hand: a strip's first tile, and the next.
+    corners = np.repeat((grid + 1) // 4 * shapes, 2, axis=0)
+    corners[1::2, 0] += shapes[:, 0] * (grid[:, 0] > 2)
+    typical_tiles = np.stack([corners, corners + np.repeat(shapes, 2, axis=0)], axis=-1)
+    follows = np.diff(corners[:, 0], prepend=0) > 0
+    follows[::2] = False
+    first, later = _cost(operations, Grid(_place(operations, sinks, typical_tiles), follows))
     # The last row of tiles is partly empty; and at the end, threads wait for the last tile.
     tiles = np.maximum(size / shapes, 1).prod(axis=1)
-    costs = per_tile * (tiles + (threads - 1) / 2)
+    strips = np.maximum(tiles / _LONGEST_STRIP, grid[:, 1]) + 6 * (threads - 1)
+    strips = np.minimum(strips, tiles)
+    costs = first * (strips + (threads - 1) / 2) + later * (tiles - strips)
     best = int(costs.argmin())
     return (int(shapes[best, 0]), int(shapes[best, 1])), float(costs[best])
 
 
-def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[np.float64]:
-    footprints = trace(operations, sinks)
+def _cost(operations: Sequence[Operation], grid: Grid) -> NDArray[np.float64]:
+    """Of the even tiles and of the odd ones."""
+    footprints = trace(operations, grid)
     last_reader = last_readers(operations, list(footprints))
     host = hosts(operations, list(footprints))
-    work = effort = peak = np.zeros(len(next(iter(sinks.values()))))
+    work = effort = peak = waiting = np.zeros(len(grid.follows))
     live: dict[int, NDArray[np.int64]] = {}
     for index, footprint in footprints.items():
         operation = operations[index]
@@ -144,6 +168,7 @@ def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[n
         stored = operation.kind == "plane" or any(r.plane is not None for r in operation.reads)
         row_cost = channels * (columns + _ROW_COST) + stored * _STORED_ROW_COST
         work = work + rows * row_cost + _CALL_COST
+        waiting = waiting + channels * columns * (footprint.inherited[:, 0] @ (-1, 1))
         if operation.effort:
             effort = effort + operation.effort * extents(footprint.reads[0]).prod(axis=1)
         live = {held: values for held, values in live.items() if last_reader[held] >= index}
@@ -152,9 +177,10 @@ def _cost(operations: Sequence[Operation], sinks: dict[int, Boxes]) -> NDArray[n
                 del live[operation.reads[0].producer]
             live[index] = channels * extents(footprint.held).prod(axis=1)
         peak = np.maximum(peak, sum(live.values()))
+    peak, work = peak + waiting, work + waiting * _HANDING_COST
     overflow = np.log2(np.maximum(peak / (_VALUES_A_MIB * _own_cache_mib()), 1))
     # Narrower vectors ask less of the memory.
     slowdown = (0.06 * overflow + 0.02 * overflow**2) * widest_lanes() / WIDE
     # Past this a tile gains next to nothing but for great effort, and each thread holds one.
     crowding = np.maximum(peak / _MOST_VALUES, 1)
-    return np.asarray(effort + work * (1 + slowdown) * crowding**0.25)
+    return np.asarray(effort + work * (1 + slowdown) * crowding**0.25).reshape(-1, 2).T
