@@ -45,7 +45,7 @@ def build(
     split = len(context.get_arg_packer(signature[: len(geometry)]).argument_types)
     prototype = context.call_conv.get_function_type(compiled.signature.return_type, signature)
     assumptions.check_prototype(prototype, geometry + arguments)
-    module = llvm.parse_assembly(compiled.library.get_llvm_str())
+    module = compiled.library._final_module.clone()
     entry = _entry_point(symbol, compiled.fndesc.llvm_func_name, prototype, split)
     entry.triple, entry.data_layout = module.triple, module.data_layout
     module.link_in(llvm.parse_assembly(str(entry)))
@@ -55,9 +55,7 @@ def build(
         if not value.is_declaration and value.name != symbol:
             value.linkage = "internal"
     machine = target_machine()
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    _optimize(module, machine)
     if (folder := os.environ.get("ISP_IR_DIR")) and is_ours(function) and not checked:
         name = f"{function.__module__}.{function.__name__}.{symbol}.bc"  # for tools/platforms
         Path(folder, name).write_bytes(module.as_bitcode())
@@ -65,6 +63,13 @@ def build(
     if compiled.library.has_dynamic_globals or not assumptions.settings_are_usual():
         return code, False
     return code, is_ours(function) or not assumptions.libraries_are_extended()
+
+
+def _optimize(module: Any, machine: Any) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_vectorization, options.slp_vectorization = True, False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
 
 
 def _check_count(function: FunctionType, from_engine: int, from_args: int) -> None:

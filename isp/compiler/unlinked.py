@@ -1,4 +1,7 @@
-"""Stop Numba at optimised IR. We never call its machine code, which takes an eighth of its time."""
+"""Stop Numba at IR, and spare it the passes that our own kernels have no use for.
+
+We never call its machine code. It would also optimise each helper, and again in each caller.
+"""
 
 import copy
 from functools import cache
@@ -7,17 +10,21 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+_NEEDLESS = {"inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting"}
+
 
 class _Library(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        """Numba would set up its passes afresh for each mere declaration too."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
     def _finalize_specific(self) -> None:
+        pass
+
+
+class _PlainLibrary(_Library):
+    """For code that counts no references, which only Numba's passes could prune."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
         pass
 
 
@@ -30,6 +37,14 @@ def _without_engine(codegen: Any) -> Any:
 
 class UnlinkedCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
+        library = _Library if self.state.flags.nrt else _PlainLibrary
         codegen = _without_engine(self.state.targetctx.codegen())
-        self.state.library = _Library(codegen, function.__qualname__)
+        self.state.library = library(codegen, function.__qualname__)
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        if not self.state.flags.nrt:
+            pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS]
+            pipeline.finalize()
+        return [pipeline]
