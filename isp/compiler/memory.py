@@ -30,11 +30,12 @@ SHUFFLES = {
 
 
 def locate(
-    context: Any, builder: Any, signature: Any, values: Any, spare: int = 0
+    context: Any, builder: Any, signature: Any, values: Any, spare: int | None = 0
 ) -> tuple[Any, Any]:
     """The element's address, free of the test for negative indices, and what is left of its row.
 
-    With bounds checks on, the last index may pass the row's end by `spare`.
+    With bounds checks on, the last index may pass the row's end by `spare`, or with None
+    any index may be anything.
     """
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, values[0])
@@ -44,7 +45,7 @@ def locate(
         context.cast(builder, values[axis], signature.args[axis], types.int64)
         for axis in range(1, array_type.ndim + 1)
     ]
-    if context.enable_boundscheck:
+    if context.enable_boundscheck and spare is not None:
         limits = [*shape[:-1], builder.add(shape[-1], INT64(spare))]
         for position, limit in zip(index, limits, strict=True):
             with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", position, limit)):
@@ -83,7 +84,7 @@ def ask_for(builder: Any, address: Any, writing: bool, nearness: int) -> None:
 
 
 def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    element, _ = locate(context, builder, signature, values)
+    element, _ = locate(context, builder, signature, values, spare=None)
     ask_for(builder, builder.bitcast(element, INT8.as_pointer()), False, 2)
     return context.get_dummy_value()
 

@@ -100,7 +100,7 @@ def local_array(shape: tuple[int, ...]) -> NDArray[Any]:
 
 @_primitive
 def prefetch(array: NDArray[Any], *index: int) -> None:
-    """Start to bring `array[*index]` into the core's cache."""
+    """Start to bring `array[*index]` into the core's cache. It need not exist."""
 
 
 @_primitive

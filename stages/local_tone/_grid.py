@@ -171,7 +171,7 @@ def _apply(
         for x in range(0, out.shape[2], LANES):
             color = load(firsts, 0, y, x), load(seconds, 0, y, x), load(thirds, 0, y, x)
             for plane in (firsts, seconds, thirds):  # a still comes from main memory
-                prefetch(plane, 0, min(y + 1, out.shape[1] - 1), x)
+                prefetch(plane, 0, y + 1, x)
             below, by_level = _level(grid, *color)
             column = (lane_numbers() + splat(place.left + x + 0.5)) * grid.across
             column = clamp(column, 0.0, last)

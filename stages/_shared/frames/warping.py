@@ -11,7 +11,17 @@ import numpy as np
 
 from isp.base.region import Region
 from isp.compiler.kernels import Kernel, Planes, kernel
-from isp.compiler.vector import LANES, broadcast, load, local_array, splat, store
+from isp.compiler.vector import (
+    LANES,
+    WIDE,
+    broadcast,
+    load,
+    load_wide,
+    local_array,
+    prefetch,
+    splat,
+    store,
+)
 from isp.contract.steps import Input, Operand, Tiled, format_of
 
 CELL = LANES
@@ -33,10 +43,11 @@ def _pixel_and_phase(place: int, shift: float) -> tuple[int, int]:
     return place + steps // _PHASES, steps % _PHASES
 
 
-def _clamped(patch: Planes, source: Planes, channel: int, top: int, left: int) -> None:
-    for row in range(patch.shape[1]):
+def _clamped(patch: Planes, source: Planes, channel: int, top: int, left: int, span: int) -> None:
+    """A constant `span` would be unrolled, and its indices worked out ahead for every cell."""
+    for row in range(span):
         y = min(max(top + row, 0), source.shape[1] - 1)
-        for column in range(patch.shape[2]):
+        for column in range(span):
             x = min(max(left + column, 0), source.shape[2] - 1)
             patch[0, row, column] = source[channel, y, x]
 
@@ -45,13 +56,14 @@ def _clamped(patch: Planes, source: Planes, channel: int, top: int, left: int) -
 def _mover(count: int) -> Kernel:
     before, span = count // 2 - 1, CELL + count - 1
 
-    def along_rows(
+    def down_columns(
         rows: Planes, source: Planes, channel: int, y: int, x: int, taps: Planes
     ) -> None:
-        for row in range(span):
-            total = splat(0.0)
-            for tap in range(count):
-                total += load(source, channel, y + row, x + tap) * broadcast(taps, tap)
+        """One wide vector holds all the columns that a cell needs."""
+        for row in range(CELL):
+            total = load_wide(source, channel, y + row, x) * taps[0]
+            for tap in range(1, count):
+                total += load_wide(source, channel, y + row + tap, x) * taps[tap]
             store(rows, row, 0, total)
 
     @kernel
@@ -64,7 +76,7 @@ def _mover(count: int) -> Kernel:
         scale: float,
         brighten: bool,
     ) -> None:
-        rows, patch = local_array((span, CELL)), local_array((1, span, span))
+        rows, patch = local_array((CELL, WIDE)), local_array((1, span, WIDE))
         for y in range(0, out.shape[1], CELL):
             for x in range(0, out.shape[2], CELL):
                 cell = flow[:, y // CELL, x // CELL]
@@ -74,14 +86,16 @@ def _mover(count: int) -> Kernel:
                 gain = splat(cell[GAIN]) if brighten else splat(1.0)
                 for channel in range(out.shape[0]):
                     if inside:
-                        along_rows(rows, source, channel, top, left, taps[across])
+                        for row in range(count - 1, span):  # for the next row of cells
+                            prefetch(source, channel, top + row + CELL, left)
+                        down_columns(rows, source, channel, top, left, taps[down])
                     else:
-                        _clamped(patch, source, channel, top, left)
-                        along_rows(rows, patch, 0, 0, 0, taps[across])
+                        _clamped(patch, source, channel, top, left, CELL + taps.shape[1] - 1)
+                        down_columns(rows, patch, 0, 0, 0, taps[down])
                     for row in range(CELL):
                         total = splat(0.0)
                         for tap in range(count):
-                            total += load(rows, row + tap, 0) * broadcast(taps, down, tap)
+                            total += load(rows, row, tap) * broadcast(taps, across, tap)
                         store(out, channel, y + row, x, total * gain)
 
     return move
