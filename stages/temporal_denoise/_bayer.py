@@ -10,7 +10,7 @@ import numpy as np
 
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, minimum, select, splat, store
-from isp.contract.steps import Input, Operand, Previous, Stack, Tiled, channels
+from isp.contract.steps import Input, Operand, Previous, Tiled
 from isp.formats.format import Format
 from isp.stages._shared.control import Statistic, sensor_change
 from isp.stages._shared.frames.noise_model import SHAPED, UNKNOWN, Noise
@@ -20,9 +20,8 @@ from isp.stages._shared.frames.pyramid import (
     block_mean,
     filled,
     half_size,
-    halved,
-    kept,
     pair,
+    pyramid,
     repeated,
     smoothed,
 )
@@ -108,7 +107,7 @@ def filtered_mosaic(mosaic: Format, strength: float, white: float, shot: float |
     """`shot` is the sensor's exposure, by whose changes the past is brightened."""
     own = to_cells(mosaic)
     last = Previous(lambda: mixture, first=own)
-    last_shares = Previous(lambda: channels(coarse[0], 4), first=filled(half_size(own, 1), UNKNOWN))
+    last_shares = Previous(lambda: share, first=filled(half_size(own, 1), UNKNOWN))
     measured = measure_cells(own, last, last_shares, white, shot)
 
     def assumed(found: Statistic) -> CellNoise:
@@ -126,20 +125,12 @@ def filtered_mosaic(mosaic: Format, strength: float, white: float, shot: float |
     share = Tiled(
         half_size(own, 1), _weigh, inputs=(Input(compared, halo=1), last_shares), args=(noise,)
     )
-    mixed = Tiled(own.format, _mix, inputs=(own, last, Input(share, scale=HALF)), args=(gain,))
+    mixture = Tiled(own.format, _mix, inputs=(own, last, Input(share, scale=HALF)), args=(gain,))
 
-    # The shares go down the pyramid as a fifth channel, so one pass gives them and the mixture.
-    mixture = kept(mixed)
-    coarse = [kept(Stack(half_size(own, 5), (halved(mixed), share)))]
-    while len(coarse) < len(_LEVEL_SHARES):
-        coarse.append(halved(coarse[-1], keep=True))
-    levels = [mixture, *(channels(each, 0, 4) for each in coarse)]
+    levels = pyramid(mixture, len(_LEVEL_SHARES))
+    shares = pyramid(share, len(_LEVEL_SHARES) - 1)
     cleaned = levels[-1]
     for level, details in reversed(list(enumerate(all_details(levels)))):
         its_noise = measured.then(partial(on_level, _LEVEL_SHARES[level]))
-        cleaned = shrunk(
-            details, cleaned, its_noise, channels(coarse[level], 4), channels(coarse[level], 0)
-        )
-        if level == 1:  # so that the coarse levels' halos do not reach the finest
-            cleaned = kept(cleaned)
+        cleaned = shrunk(details, cleaned, its_noise, shares[level], levels[level + 1])
     return from_cells(cleaned, mosaic)

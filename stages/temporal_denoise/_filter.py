@@ -124,12 +124,10 @@ def filtered(
         )
         inputs = Input(block_energy(new, old), halo=1), last_shares[level], brightness
         share = Tiled(half_size(old), _weigh, inputs=inputs, args=(noise, is_cut))
-        shares[level] = kept(share) if level else share  # in the pass that needs it anyway
+        shares[level] = share
         mixed = Tiled(old.format, _mix, inputs=(old, new, Input(share, scale=HALF)))
         mixtures[level] = rebuilt(mixed, mixtures[level + 1])
         cleaned.insert(0, shrunk(mixed, cleaned[0], noise, share, brightness))
-        if level == 1:  # so that the coarse levels' halos do not reach the finest
-            mixtures[1], cleaned[0] = kept(mixtures[1]), kept(cleaned[0])
     if format.channels == 1:
         return cleaned[0], cleaned[1]
     fine, everywhere = channels(details[0][0], 1, colors), filled(half_size(planes, 1), 1.0)
