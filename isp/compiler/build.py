@@ -24,6 +24,8 @@ from isp.compiler.numba_types import INT32, INT64, Rows, kernel_lanes
 from isp.compiler.unlinked import UnlinkedCompiler
 from isp.compiler.vector import LANES, LoadBytes, StoreBytes
 
+_ADDRESS = "numba.dynamic.globals"  # a variable that holds one from this process
+
 
 def build(
     function: FunctionType,
@@ -60,7 +62,8 @@ def build(
         name = f"{function.__module__}.{function.__name__}.{symbol}.bc"  # for tools/platforms
         Path(folder, name).write_bytes(module.as_bitcode())
     code = machine.emit_object(module)
-    if compiled.library.has_dynamic_globals or not assumptions.settings_are_usual():
+    has_addresses = any(each.name.startswith(_ADDRESS) for each in module.global_variables)
+    if has_addresses or not assumptions.settings_are_usual():
         return code, False
     return code, is_ours(function) or not assumptions.libraries_are_extended()
 

@@ -168,9 +168,14 @@ def in_place(compiled: Kernel) -> Kernel:
 
 def widest_lanes() -> int:
     """Sixteen with AVX-512, unless it is too old to shuffle bytes; else eight."""
+    return _forced_lanes.get() or _own_lanes()
+
+
+@cache
+def _own_lanes() -> int:
     from isp.compiler.machine import processor
 
-    return _forced_lanes.get() or (WIDE if "+avx512vbmi" in processor()[1] else LANES)
+    return WIDE if "+avx512vbmi" in processor()[1] else LANES
 
 
 @contextmanager
