@@ -119,6 +119,13 @@ def _array(kind: Kind, slots: Sequence[int], writeable: bool) -> NDArray[Any]:
     return as_strided(first, shape, (*strides, dtype.itemsize), writeable=writeable)
 
 
+def call_once(kernel: Kernel, *args: Any) -> bool:
+    """Outside any pass; False if it raises. The arrays that it writes must be contiguous."""
+    call = Call(kernel.__name__, kernel, (), checked=False)
+    call.bind(args)
+    return not ENTRY_POINT(call.entry)(None, call.arguments)
+
+
 def call_whole(
     operation: Operation, planes: Sequence[Planes], args: tuple[Any, ...], checked: bool
 ) -> None:

@@ -1,6 +1,5 @@
 """Decode a DNG's strips or tiles, on all cores."""
 
-import importlib.util
 import itertools
 import math
 import threading
@@ -41,14 +40,14 @@ def read_samples(raw: Directory) -> NDArray[Any] | None:
     if compression == JPEG_XL:
         import_extra("imagecodecs", "codecs", "a DNG compressed with JPEG XL")
     elif compression == JPEG:
-        if is_float or not importlib.util.find_spec("imagecodecs"):
+        if is_float or bits > 16:
             return None
     elif compression not in (UNCOMPRESSED, DEFLATE) or bits not in whole_bytes:
         return None
     try:
         return _deinterleaved(raw, _Decoder(raw).run())
     except (ValueError, RuntimeError, zlib.error) as error:
-        if compression == JPEG:  # some cameras write streams that only LibRaw puts up with
+        if compression == JPEG:  # LibRaw knows rarer kinds, and puts up with more
             return None
         raise InputError(f"the DNG is truncated or damaged ({str(error)[:80]})") from error
 
@@ -125,11 +124,13 @@ class _Decoder:
         target[...] = self.curve.take(values, mode="clip") if len(self.curve) else values
 
     def _by_codec(self, data: bytes, most: int, threads: int) -> NDArray[Any]:
+        if self.compression == JPEG:
+            from isp.io.stills.dng import lossless
+
+            return lossless.decode(data, most // 2)
         import imagecodecs
 
         room = np.empty(most, np.uint8).data  # so that no stream can ask for more
-        if self.compression == JPEG:
-            return np.asarray(imagecodecs.jpeg8_decode(data, out=room))
         return np.asarray(imagecodecs.jpegxl_decode(data, numthreads=threads, out=room))
 
     def _unpacked(self, data: bytes, rows: int) -> NDArray[Any]:

@@ -1,0 +1,70 @@
+"""Our decoder, against streams from libjpeg-turbo and one worked out by hand."""
+
+import numpy as np
+import pytest
+
+from isp.compiler.kernels import ENTRY_POINT, describe_failure
+from isp.engine.calls import Call
+from isp.io.stills.dng import lossless
+
+
+def encoded(samples, bits, predictor=1):
+    imagecodecs = pytest.importorskip("imagecodecs")
+    return bytes(
+        imagecodecs.jpeg8_encode(samples, lossless=True, predictor=predictor, bitspersample=bits)
+    )
+
+
+def samples(bits, components):
+    """Mostly smooth, so that the rare large differences get long codes."""
+    random = np.random.default_rng(bits)
+    shape = 96, 131, components
+    sizes = np.minimum(random.geometric(0.55, shape), bits)
+    return (random.integers(0, 1 << 16, shape) >> (16 - sizes)).astype(np.uint16)
+
+
+def test_a_stream_by_hand():
+    frame = "ffc3 000b 08 0002 0002 01 01 11 00"
+    table = "ffc4 0016 00 01 02" + "00" * 14 + "00 01 02"  # 0, 10 and 11 for 0, 1 and 2 bits
+    scan = "ffda 0008 01 01 00 01 00 00"
+    # From 128: +3 (11 11) and +3 (11 11); under the first, -1 (10 0) and then 0 (0).
+    data = bytes.fromhex(f"ffd8 {frame} {table} {scan} ff00 8f ffd9")
+    assert lossless.decode(data, 4).tolist() == [[131, 134], [130, 130]]
+
+
+@pytest.mark.parametrize("predictor", range(1, 8))
+@pytest.mark.parametrize(("bits", "components"), [(10, 1), (14, 2), (16, 2), (12, 4)])
+def test_every_predictor(predictor, bits, components):
+    truth = samples(bits, components)
+    truth[5, 5:7, 0] = 0, 1 << (bits - 1)  # at 16 bits, the difference that has no bits
+    result = lossless.decode(encoded(truth, bits, predictor), truth.size)
+    assert np.array_equal(result, truth.reshape(len(truth), -1))
+
+
+def test_a_stream_that_is_short_or_too_large_is_refused():
+    truth = samples(12, 1)
+    data = encoded(truth, 12)
+    with pytest.raises(ValueError, match="cut short"):
+        lossless.decode(data[:-40], truth.size)
+    with pytest.raises(ValueError, match="larger than its tile"):
+        lossless.decode(data, truth.size - 1)
+
+
+def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
+    def checked(kernel, *args):
+        (call := Call("checked", kernel, (), checked=True)).bind(args)
+        status = ENTRY_POINT(call.entry)(None, call.arguments)
+        assert not status or describe_failure(status).startswith("ValueError")
+        return not status
+
+    monkeypatch.setattr(lossless, "call_once", checked)
+    data, random = encoded(samples(14, 2)[:12], 14, 6), np.random.default_rng(0)
+    refused = 0
+    for _ in range(3000):
+        damaged = np.frombuffer(data, np.uint8).copy()
+        damaged[random.integers(2, 130, random.integers(1, 4))] = random.integers(256)
+        try:
+            lossless.decode(damaged.tobytes(), 1 << 14)
+        except ValueError:
+            refused += 1
+    assert 0 < refused < 3000
