@@ -65,6 +65,10 @@ class Pipeline:
         self._runner = Runner(self._schedule)
         self._running, self._setting = threading.Lock(), threading.Lock()
 
+    def _follow_fork(self) -> None:
+        if self._process != os.getpid():  # it may have caught another thread holding a lock
+            self._start()
+
     @property
     def threads(self) -> int:
         return self._schedule.pool.threads
@@ -102,8 +106,7 @@ class Pipeline:
         out: Mapping[str, NDArray[Any]],
         again: bool = False,
     ) -> dict[str, Frame]:
-        if self._process != os.getpid():  # a fork may have caught another thread holding a lock
-            self._start()
+        self._follow_fork()
         with self._running:
             return self._runner.run(description, frames, pictures, out, again)
 
@@ -132,8 +135,7 @@ class Pipeline:
         """
         if not isinstance(settings, Mapping):
             raise UsageError("set takes a mapping, such as {'tone.exposure': 0.5}")
-        if self._process != os.getpid():
-            self._start()
+        self._follow_fork()
         with self._setting, giving_way if self._runner.runs_elsewhere else nullcontext():
             description = self._description
             for key, value in settings.items():
@@ -145,12 +147,11 @@ class Pipeline:
     def load(self, pipeline: Definition) -> None:
         """Take another graph. Nodes whose ids stay keep their automatic values and memory."""
         description = loader.load(pipeline)
+        self._follow_fork()
         with self._setting:
             if self._runner.runs_elsewhere:
-                with (
-                    giving_way,
-                    suppress(IspError),
-                ):  # it may be meant for other frames than the last
+                # It may be meant for other frames than the last.
+                with giving_way, suppress(IspError):
                     self._runner.foresee(self._agreed_description(description))
             self._description = description
 

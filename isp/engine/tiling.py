@@ -71,6 +71,8 @@ def grids(
         even = -(-width // -(-width // _COLUMNS[-1]))  # a sliver would leave a thread idle
         bands = _sample(operations[sinks[0]], tile or (1, even))
         return [Grid({sinks[0]: bands}, np.zeros(len(bands), bool))]
+    if tile and sinks:
+        return [_cut(operations, sinks, tile, threads)]
     groups: list[tuple[list[int], Shape, float]] = []
     for sink in sinks:
         shape, cost = _choose(operations, [sink], threads)
@@ -81,7 +83,7 @@ def grids(
                 break
         else:
             groups.append(([sink], shape, cost))
-    return [_cut(operations, members, tile or shape, threads) for members, shape, _ in groups]
+    return [_cut(operations, members, shape, threads) for members, shape, _ in groups]
 
 
 def _cut(operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int) -> Grid:

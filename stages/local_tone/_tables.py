@@ -24,6 +24,7 @@ _STRONGEST = 2.0  # stops, of `shadows` and `highlights`
 _FADE = 4.0  # stops over which those two set in
 _SKY_SHARE = 0.1  # of the picture: its brightest parts, which show the haze itself
 _THICKEST = 0.8
+_CORNERS_AT_ONCE = 192
 
 
 class Controls(NamedTuple):
@@ -57,6 +58,12 @@ def around(counts: Values) -> Values:
     return shares.reshape(levels, -1)
 
 
+def _mixed(weights: NDArray[Any], shares: Values) -> Values:
+    """`weights @ shares`. For a larger product BLAS wakes threads, which then spin beside ours."""
+    parts = range(0, shares.shape[1], _CORNERS_AT_ONCE)
+    return np.hstack([weights @ shares[:, first : first + _CORNERS_AT_ONCE] for first in parts])
+
+
 def brightened(shares: Values, grid: Grid, factor: float) -> Values:
     """The shares of the levels if all light were so many times as bright."""
     if factor == 1:
@@ -64,7 +71,7 @@ def brightened(shares: Values, grid: Grid, factor: float) -> Values:
     values = grid.values()
     moved = (values - grid.toe) * factor + grid.toe
     to_levels = [np.interp(moved, values, only) for only in np.eye(len(values))]
-    return np.asarray(np.array(to_levels) @ shares, np.float32)
+    return np.asarray(_mixed(np.array(to_levels), shares), np.float32)
 
 
 def _likeness(stops: Values) -> Values:
@@ -86,7 +93,8 @@ def lifts(
     white, and no look follows to roll it off, so that is done here.
     """
     likeness, level = _likeness(stops), stops[:, None]
-    detail = (likeness * (level - stops) * (1 + _DOUBT)) @ shares / (likeness @ shares + _DOUBT)
+    detail = _mixed(likeness * (level - stops) * (1 + _DOUBT), shares)
+    detail /= _mixed(likeness, shares) + _DOUBT
     base = level - detail
     excess = base if white is None or is_bracket else -np.logaddexp2(-3 * base, 0) / 3
     lift = controls.clarity * detail - controls.compression * excess
@@ -112,6 +120,6 @@ def haze(shares: Values, stops: Values, values: Values, amount: float) -> tuple[
     sky = max(float(brightest @ values[::-1]) / _SKY_SHARE, float(values[1]))
     likeness = _likeness(stops)
     darkness = 1 / np.maximum(values, values[1] / 2) ** 2
-    doubted = likeness @ shares + _DOUBT
-    darkest = np.sqrt(doubted / ((likeness * darkness) @ shares + _DOUBT * darkness[:, None]))
+    doubted = _mixed(likeness, shares) + _DOUBT
+    darkest = np.sqrt(doubted / (_mixed(likeness * darkness, shares) + _DOUBT * darkness[:, None]))
     return amount * _THICKEST * np.minimum(darkest, sky), sky
