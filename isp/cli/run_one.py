@@ -22,7 +22,7 @@ from isp.cli.source_options import open_source
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, with_sidecar
 from isp.io.byte_streams import PIPE
-from isp.io.clips.sequence import SequenceSink, StillSink, matching_files
+from isp.io.clips.sequence import matching_files, takes_one
 from isp.io.network.addresses import is_address
 from isp.io.sink import Sink
 from isp.io.sinks import (
@@ -153,8 +153,7 @@ def _open_sink(call: Call, source: Source, outlet: Outlet) -> Sink:
     refuse_read_only(name)
     if sink.address:
         click.echo(f"isp: serving on {sink.address}", err=True)
-    holds_one = isinstance(sink, StillSink) and not isinstance(sink, SequenceSink)
-    if holds_one and not (source.live or source.count == 1 or call.frames):
+    if takes_one(sink) and not (source.live or source.count == 1 or call.frames):
         problem = "it gets only the first frame; for all, put %04d in the name"
         warnings.warn(f"{name}: {problem}", IspWarning, stacklevel=2)
     return sink

@@ -13,7 +13,7 @@ from isp.contract.steps import Function
 from isp.engine import copying
 from isp.engine.operations import Operation, parameters_of
 from isp.engine.regions import Boxes, Footprint, extents
-from isp.engine.scratch import Buffer, arrange, odd_lines, whole_buffer
+from isp.engine.scratch import LINE, Buffer, arrange, odd_lines, whole_buffer
 
 _FLOAT_BYTES = 4
 COPY = TILE, TILE
@@ -72,7 +72,7 @@ class _Builder:
         self._columns: list[Any] = []
         self._workspace_start = length
         workspace = max(operations[index].workspace for index in footprints)
-        self.table = Table(scratch_length=odd_lines(length + workspace))
+        self.table = Table(scratch_length=length + -(-workspace // LINE) * LINE)
         for index, footprint in footprints.items():
             self._add_operation(index, footprint)
             self._add_handing_down(index, footprint.inherited)

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 from isp.base.errors import UsageError
 from isp.frames.frame import Frame
-from isp.io.clips.sequence import SequenceSink, StillSink
+from isp.io.clips.sequence import takes_one
 from isp.io.options import checked_name
 from isp.io.sink import Sink
 from isp.io.sinks import open_recording
@@ -50,18 +50,14 @@ def pictures(
                 sink._follow(source)
             owned.callback(pipeline.agree, None)
             write = _writing(sink, getattr(source, "live", False), owned)
-            frames = frames or (1 if _takes_one(sink) else None)
+            frames = frames or (1 if takes_one(sink) else None)
         reader = Reader(source, frames, record, owned.pop_all())
     return Pictures(Processor(pipeline), reader, sink, write)
 
 
-def _takes_one(sink: Sink) -> bool:
-    return isinstance(sink, StillSink) and not isinstance(sink, SequenceSink)
-
-
 def _writing(sink: Sink, live: bool, owned: ExitStack) -> Callable[[Frame], None]:
     """A function that takes each picture. A file of one picture gets the last."""
-    if not _takes_one(sink):
+    if not takes_one(sink):
         return owned.enter_context(
             Writer(sink, _LIVE_QUEUE if live else _QUEUE, closes=False)
         ).write

@@ -177,6 +177,10 @@ def _suspicion(source: Planes, y: int, x: int, rows: int, columns: int, bar: flo
     return select(share > 4 * _SURE_SPILL, -1.0, suspicion)
 
 
+def _at_edge(place: int, period: int, length: int) -> bool:
+    return (place < period) | (place >= length - period)
+
+
 def _lowest_bit(bits: int) -> int:
     """Its number, which is the exponent of a float that holds it alone."""
     return (to_bits(splat(float(bits & -bits)))[0] >> 23) - 127
@@ -194,14 +198,10 @@ def _mend_outliers(
 ) -> None:
     """Tests on samples of the same site, in vectors, clear nearly all; the rest are judged."""
     picture = source, 0, window, sensor, ranked
-    rows, columns = sensor.offsets.shape[0], sensor.offsets.shape[1]
+    offsets, height, width = sensor
+    rows, columns = offsets.shape[0], offsets.shape[1]
     top, left = place.top - window.top, place.left - window.left
-    last_rows, last_columns = sensor.height - rows, sensor.width - columns
-    reaches_end = (place.top < rows) | (place.top + out.shape[1] > last_rows)
     for x in range(0, out.shape[2], LANES):
-        # Near a corner the halo repeats a sample twice, and it would clear itself.
-        at_side = (place.left + x < columns) | (place.left + x + LANES > last_columns)
-        bar = -np.inf if at_side & reaches_end else threshold
         for first in range(rows):
             above = _across(source, top + first - rows, left + x, columns)
             own = _across(source, top + first, left + x, columns)
@@ -210,21 +210,23 @@ def _mend_outliers(
                 suspects, last = 0, start
                 for last in range(start, min(start + _RUN * rows, out.shape[1]), rows):
                     below = _across(source, top + last + rows, left + x, columns)
-                    suspects = 2 * suspects + _may_be_bad(above, own, below, bar * _SHORT_OF)
+                    may = _may_be_bad(above, own, below, threshold * _SHORT_OF)
+                    suspects = 2 * suspects + (may | _at_edge(place.top + last, rows, height))
                     store(out, 0, last, x, own[0])
                     above, own = own, below
                 while suspects:
                     y = last - _lowest_bit(suspects) * rows
                     suspects &= suspects - 1
-                    suspicion = _suspicion(source, top + y, left + x, rows, columns, bar)
-                    if not any_lane(suspicion > bar):
+                    suspicion = _suspicion(source, top + y, left + x, rows, columns, threshold)
+                    row = place.top + y
+                    at_end = _at_edge(row, rows, height)
+                    if not (at_end or any_lane(suspicion > threshold)):
                         continue
-                    for lane in range(min(LANES, out.shape[2] - x)):
-                        row, column = place.top + y, place.left + x + lane
-                        at_end = (row < rows) | (row >= last_rows)
-                        in_corner = at_end & ((column < columns) | (column >= last_columns))
-                        is_inside = (row < sensor.height) & (column < sensor.width)
-                        if ((suspicion[lane] > threshold) | in_corner) & is_inside:
+                    for lane in range(min(LANES, out.shape[2] - x, width - place.left - x)):
+                        column = place.left + x + lane
+                        # There the halo repeats a sample, which would clear itself.
+                        repeats = at_end & ((rows > 2) | _at_edge(column, columns, width))
+                        if ((suspicion[lane] > threshold) | repeats) & (row < height):
                             out[0, y, x + lane] = _judged(picture, row, column, threshold)
 
 

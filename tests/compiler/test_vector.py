@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import isp
+from isp.compiler import memory
 from isp.compiler import vector as v
-from isp.compiler.kernels import wide_kernel
+from isp.compiler.kernels import forced_lanes, wide_kernel
 from isp.compiler.vector import LANES
 from isp.stages._shared.math import exp2, log2
 from tests.pictures import noise, through
@@ -64,6 +65,24 @@ def test_arithmetic_agrees_with_numpy(declare):
     ]
     planes = planes_of(declare(_everything), 9, picture, args=(TABLE,))
     np.testing.assert_allclose(planes, expected, rtol=6e-7, atol=2e-7)
+
+
+@pytest.mark.parametrize("lanes", [8, 16])
+@pytest.mark.parametrize("has_shuffles", [True, False])
+def test_look_up_wraps_around_its_part_of_the_table(lanes, has_shuffles, monkeypatch):
+    if not has_shuffles:
+        monkeypatch.setitem(memory.SHUFFLES, lanes, ("+none", ""))
+
+    @wide_kernel
+    def look_up(out, source, table):
+        for x in range(0, out.shape[2], LANES):
+            indices = v.to_integers(v.lane_numbers() + x) * 7 - 40
+            v.store(out, 0, 0, x, v.look_up(table, 1 + has_shuffles, indices))
+
+    table = np.arange(34, dtype=np.float32) ** 2
+    with forced_lanes(lanes):
+        (plane,) = planes_of(look_up, 1, noise(1, 70, 3), args=(table,))
+    assert (plane[0] == table[1 + has_shuffles + (np.arange(70) * 7 - 40) % 32]).all()
 
 
 def test_primitives_say_that_they_need_a_kernel():

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
+from isp.compiler.memory import SHUFFLES
 from isp.compiler.symbols import undefined
 
 _MATHS = (
@@ -22,6 +23,7 @@ _MATHS = (
     *("sinh", "sqrt", "tan", "tanh", "trunc"),
 )
 _EVERYWHERE = {"memcpy", "memmove", "memset", *_MATHS, *(f"{name}f" for name in _MATHS)}
+_SHUFFLES = {name for _, name in SHUFFLES.values()}
 
 
 class Target(NamedTuple):
@@ -53,7 +55,11 @@ def foreign_symbols(bitcode: bytes) -> dict[str, set[str]]:
     for name, target in TARGETS.items():
         module, machine = llvm.parse_bitcode(bitcode), _machine(name)
         module.triple, module.data_layout = target.triple, str(machine.target_data)
-        if foreign := undefined(machine.emit_object(module)) - _EVERYWHERE - target.own:
+        shuffles = [each for each in module.functions if each.name in _SHUFFLES]
+        for number, shuffle in enumerate(shuffles):  # only a processor that has them gets them
+            shuffle.name = f"shuffle{number}"
+        known = _EVERYWHERE | target.own | {each.name for each in shuffles}
+        if foreign := undefined(machine.emit_object(module)) - known:
             found[name] = foreign
     return found
 

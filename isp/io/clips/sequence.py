@@ -204,3 +204,7 @@ class SequenceSink(StillSink):
             self._times.close()
         if self.count and os.path.exists(stale := self._numbered(self.count)):
             self._warn(f"the files from {stale} on are of an earlier run; remove them")
+
+
+def takes_one(sink: Sink) -> bool:
+    return isinstance(sink, StillSink) and not isinstance(sink, SequenceSink)

@@ -1,0 +1,48 @@
+"""Each tile of a strip hands the rows that it shares down to the next."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy.ndimage import uniform_filter1d
+
+import isp
+from tests.pictures import noise
+
+HALO = 5
+
+
+def blurring(rows):
+    """Two vertical blurs. `rows` counts how often the first computes each row."""
+
+    def blur(out, source):
+        out[...] = sum(source[:, top : top + out.shape[1]] for top in range(2 * HALO + 1)) / 11
+
+    def counted(out, source, place: isp.Region):
+        rows.update(range(place.top, place.top + place.height))
+        blur(out, source)
+
+    @isp.stage
+    def twice(source: isp.Format):
+        first = isp.Tiled(source, counted, halo=(HALO, 0))
+        return isp.Tiled(source, blur, inputs=(first,), halo=(HALO, 0))
+
+    return twice
+
+
+@pytest.mark.parametrize(("threads", "tile_rows"), [(1, 16), (1, 3), (2, 8), (5, 1)])
+def test_the_picture_is_that_of_whole_filters(threads, tile_rows):
+    picture = noise(200, 40, 3)
+    pipeline = isp.Pipeline([blurring(Counter())], threads=threads, tile=(tile_rows, 24))
+    expected = picture
+    for _ in range(2):
+        expected = uniform_filter1d(expected, 2 * HALO + 1, axis=0, mode="mirror")
+    result = pipeline.process(isp.Frame.from_array(picture))
+    np.testing.assert_allclose(np.asarray(result), expected, atol=1e-6)
+
+
+def test_no_row_of_a_strip_is_computed_twice():
+    rows = Counter()
+    pipeline = isp.Pipeline([blurring(rows)], threads=1, tile=(20, 40))
+    pipeline.process(isp.Frame.from_array(noise(200, 40, 3)))
+    assert rows == Counter(range(200))
