@@ -30,6 +30,7 @@ from tools.training.noisy_examples import NoisyMosaics
 from tools.training.optimizer import Soap
 from tools.training.pictures import Patches, read_folder
 
+ERROR_FLOOR = 5e-5  # a patch that is already this good counts for less
 MAX_GRADIENT = 10.0  # for joint networks, whose examples differ greatly in their noise
 RECIPE = ("channels", "depth", "steps", "batch", "blocks", "rate", "hold", "seed")
 
@@ -45,9 +46,8 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--depth", type=int, default=5, choices=range(1, 13), help="inner layers")
     parser.add_argument("--steps", type=int, default=20_000)
     parser.add_argument("--batch", type=int, default=10, help="patches in a step")
-    parser.add_argument("--blocks", type=int, default=24, choices=range(8, 49), metavar="8..48")
+    parser.add_argument("--blocks", type=int, default=24, choices=range(8, 33), metavar="8..32")
     parser.add_argument("--rate", type=float, default=3e-3, help="the peak learning rate")
-    parser.add_argument("--floor", type=float, default=5e-5, help="lesser errors count for less")
     parser.add_argument("--hold", type=float, default=0, help="the share of steps at that rate")
     parser.add_argument("--stop", type=int, help="end at this step, to go on with other settings")
     parser.add_argument(
@@ -59,7 +59,6 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     joint.add_argument("--joint", action="store_true", help="also take out noise")
     joint.add_argument("--scale", type=int, default=1, choices=(1, 2), help="2 also doubles")
     joint.add_argument("--clean", type=float, default=0.08, help="the share with no noise")
-    joint.add_argument("--natural", type=float, default=0, help="the share in their own colours")
     joint.add_argument("--blotches", type=float, default=0, help="the cost of broad stains")
     options = parser.parse_args(arguments)
     if min(options.steps, options.batch) < 1 or options.seed < 0 or not 0 < options.rate <= 0.1:
@@ -87,7 +86,7 @@ def train(network: Any, examples: Any, options: argparse.Namespace) -> None:
     last = min(options.stop or options.steps, options.steps)
     for step in range(1, last + 1):
         batch = [examples.varied(patches.draw(), random) for _ in range(options.batch)]
-        (examples.losses(network, batch, precision) + options.floor).log().mean().backward()
+        (examples.losses(network, batch, precision) + ERROR_FLOOR).log().mean().backward()
         if options.joint:
             torch.nn.utils.clip_grad_norm_(network.parameters(), MAX_GRADIENT)
         falling = (options.steps - step + 1) / ((1 - options.hold) * options.steps)
@@ -116,8 +115,7 @@ def prepared(layout: Layout, options: argparse.Namespace) -> tuple[nn.Module, ob
         for path in options.start:
             layers = weights_file.read(path)[1]
             joint.adopt({name: torch.tensor(layer).float() for name, layer in layers.items()})
-        shares = options.clean, options.natural
-        return joint, NoisyMosaics(layout, options.scale, *shares, options.blotches)
+        return joint, NoisyMosaics(layout, options.scale, options.clean, options.blotches)
     network = Network(layout, options.channels, options.depth)
     for path in options.start:
         resume(network, path)

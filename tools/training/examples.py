@@ -24,13 +24,9 @@ CAMERAS = {
 }
 
 
-def as_planes(patch: Picture) -> Floats:
-    return np.ascontiguousarray(patch.transpose(2, 0, 1), np.float32) / 255
-
-
 def recolored(patch: Picture, random: np.random.Generator) -> Floats:
     """The patch as planes, in other colours."""
-    planes = as_planes(patch)
+    planes = np.ascontiguousarray(patch.transpose(2, 0, 1), np.float32) / 255
     if random.random() < 0.3:
         planes = planes[random.permutation(3)]
     elif random.random() < 0.5:

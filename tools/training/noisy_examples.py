@@ -10,7 +10,7 @@ from torch.nn import functional
 from isp.stages._shared.network.layout import Layout
 from isp.stages._shared.network.noise_levels import BELOW_BLACK, toe_for
 
-from .examples import Floats, as_planes, recolored, through_lens, to_light
+from .examples import Floats, recolored, through_lens, to_light
 from .joint_model import JointNetwork, Noisy
 from .pictures import Picture
 
@@ -38,19 +38,16 @@ class Truth(NamedTuple):
 
 
 class NoisyMosaics:
-    def __init__(
-        self, layout: Layout, scale: int, clean_share: float, natural_share: float, blotches: float
-    ) -> None:
+    def __init__(self, layout: Layout, scale: int, clean_share: float, blotches: float) -> None:
         self.layout, self.scale = layout, scale
-        self.clean_share, self.natural_share, self.blotches = clean_share, natural_share, blotches
+        self.clean_share, self.blotches = clean_share, blotches
         self.colors = torch.from_numpy(layout.block_colors())
 
     def side(self, blocks: int) -> int:
         return (blocks * self.layout.block + 2 * self.layout.margin) * self.scale
 
     def varied(self, patch: Picture, random: np.random.Generator) -> Example:
-        is_natural = self.natural_share and random.random() < self.natural_share
-        planes = as_planes(patch) if is_natural else recolored(patch, random)
+        planes = recolored(patch, random)
         if random.random() < FLAT_SHARE:
             planes = np.ones_like(planes) * planes[:, :1, :1] * np.float32(random.random() < 0.8)
         from_sensor = random.random() < SENSOR_SHARE
