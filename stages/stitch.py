@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from isp.base.errors import FormatError, InputError
+from isp.base.errors import FormatError, InputError, warn_about
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, store
 from isp.contract.declaration import stage
@@ -57,6 +57,8 @@ def stitch(
             raise InputError("give both frames an `exposure_time` or a `gain`, or set `ratio`")
         if (ratio := longer / shorter) < 1:
             raise InputError(f"the long exposure comes first, but it is {ratio:.3g} of the second")
+        if ratio == 1:
+            warn_about(first.name, "both frames state one exposure, so none is gained; set `ratio`")
     noise = first.noise_profile
     changes = {
         "noise_profile": noise and amplified_profile(noise, [1 / ratio] * len(noise)),

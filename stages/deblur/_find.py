@@ -31,6 +31,7 @@ _FINE_SHARE, _USUAL_FINE_SHARE = 0.35, 0.6
 _QUIET_RANK, _SHARP_RANK = 0.05, 0.85
 _FLOORS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # the variance's offset over its slope
 _DIM, _CLEAR = 0.05, 16  # a level, and how many times its noise a patch's gradients must be
+_FAINTEST = 2.5e-4  # about a good sensor's limit; with its noise taken out, grain would count too
 # The ratio in the training pictures under known blurs. It errs toward too little. A picture softer
 # than one pixel is out of focus, and its fine detail is grain, so the radius falls again.
 _SHARES = (0.025, 0.045, 0.055, 0.082, 0.117, 0.15, 0.18)
@@ -114,7 +115,7 @@ def _radius(by_energy: Counts, noise: tuple[float, float]) -> float:
     quiet = (noise[0] + noise[1] / _DIM) / 4 * _USUAL_FINE_SHARE
     energies, ratios = np.nonzero(by_energy)
     counts, coarse = by_energy[energies, ratios], _energies(energies)
-    counts *= coarse > quiet * _CLEAR
+    counts *= coarse > max(quiet * _CLEAR, _FAINTEST)
     if counts.sum() < _FEWEST:
         return 0.0
     counts *= coarse >= _quantile(coarse, counts, 0.5)

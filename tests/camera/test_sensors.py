@@ -136,3 +136,10 @@ def test_a_picture_says_what_was_applied_and_is_not_balanced_twice():
     assert picture.metadata.gains == pytest.approx((2, 1, 1.4), rel=0.01)
     assert picture.metadata.extra["exposure"] == pytest.approx(2, abs=0.05)
     assert np.array_equal(through(picture, "white_balance"), picture)
+
+
+def test_stitch_says_when_both_frames_state_one_exposure():
+    frame = isp.Frame.from_array(np.full((8, 8), 0.5, np.float32), cfa="RGGB", exposure_time=0.01)
+    graph = {"sources": ["long", "short"], "stages": [{"stitch": None, "from": ["long", "short"]}]}
+    with pytest.warns(isp.IspWarning, match="one exposure"):
+        isp.Pipeline(graph).process({"long": frame, "short": frame})

@@ -1,8 +1,13 @@
 """Our decoder, against streams from libjpeg-turbo and one worked out by hand."""
 
+import warnings
+from contextlib import suppress
+
 import numpy as np
 import pytest
+import tifffile
 
+import isp
 from isp.compiler.kernels import ENTRY_POINT, describe_failure
 from isp.engine.calls import Call
 from isp.io.stills.dng import lossless
@@ -68,3 +73,17 @@ def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
         except ValueError:
             refused += 1
     assert 0 < refused < 3000
+
+
+def test_a_real_file_with_a_damaged_tile_does_not_pass_for_good(data, tmp_path):
+    whole = (source := data / "raw" / "bmpcc_cinemadng_dark.dng").read_bytes()
+    with tifffile.TiffFile(source) as file:
+        start = file.pages.first.dataoffsets[1]
+    with warnings.catch_warnings(action="error"):
+        isp.read(source)
+    (path := tmp_path / "a.dng").write_bytes(whole[:start] + bytes(32) + whole[start + 32 :])
+    with pytest.raises(isp.IspError, match="damaged"):
+        isp.read(path)
+    path.write_bytes(whole[: start + 9000] + bytes(4096) + whole[start + 13096 :])
+    with pytest.warns(isp.IspWarning, match="look over"), suppress(isp.IspError):  # from LibRaw
+        isp.read(path)

@@ -129,6 +129,13 @@ def run_process(command: Sequence[Any], **environment: str) -> tuple[float, floa
     return seconds, peak / (1 << 20 if sys.platform == "darwin" else 1 << 10)
 
 
+def printed_by(script: str, *arguments: Any) -> list[float]:
+    """The numbers that a script prints. Started by us, it would inherit our peak of memory."""
+    between = "import subprocess, sys; subprocess.run([sys.executable, *sys.argv[1:]], check=True)"
+    command = [sys.executable, "-c", between, "-c", script, *map(str, arguments)]
+    return list(map(float, subprocess.check_output(command, cwd=Path(__file__).parents[2]).split()))
+
+
 def data_folder() -> Path:
     if "ISP_TEST_DATA" not in os.environ:
         sys.exit("set ISP_TEST_DATA to the folder of test data")

@@ -1,14 +1,12 @@
 """The manual's eight-level pyramid on 24 MP: how often the raw is decoded, and in what memory."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, slow_row
+from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, printed_by, slow_row
 
 _CHILD = """
 import re, resource, sys, time
@@ -44,9 +42,7 @@ def kept_pyramid() -> Iterator[Result]:
     with TemporaryDirectory() as folder:
         np.save(file := Path(folder, "mosaic.npy"), mosaic(picture(PHOTOGRAPH)))
         for _ in range(2):  # the first fills the kernel cache
-            command = [sys.executable, "-c", _CHILD, str(file)]
-            report = subprocess.check_output(command, cwd=Path(__file__).parents[2])
-    seconds, decodings, beyond = map(float, report.split())
+            seconds, decodings, beyond = printed_by(_CHILD, file)
     notes = (
         f"decodes the raw {decodings:.1f} times; the process grows by {beyond:.0f} MiB "
         "beyond the picture"

@@ -1,14 +1,12 @@
 """`develop` from 24 to 240 MP: time, and memory beyond the frame and the picture."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, row
+from tools.benchmarks._harness import PHOTOGRAPH, Result, mosaic, picture, printed_by, row
 
 _CHILD = """
 import resource, sys, time
@@ -36,14 +34,8 @@ def develop_scaling() -> Iterator[Result]:
     with TemporaryDirectory() as folder:
         np.save(file := Path(folder, "mosaic.npy"), mosaic(picture(PHOTOGRAPH)))
 
-        def measure(rows: int, columns: int) -> list[float]:
-            command = [sys.executable, "-c", _CHILD, str(file), str(rows), str(columns)]
-            return list(
-                map(float, subprocess.check_output(command, cwd=Path(__file__).parents[2]).split())
-            )
-
         # The first of its three runs fills the kernel cache, and is not the median.
-        (small, _), (large, beyond) = measure(1, 1), measure(5, 2)
+        (small, _), (large, beyond) = printed_by(_CHILD, file, 1, 1), printed_by(_CHILD, file, 5, 2)
     notes = (
         f"{large / small:.1f} times as long as 24 MP; the whole process takes {beyond:.0f} MiB "
         "beyond the frame and the picture"

@@ -14,6 +14,7 @@ from isp.frames.frame import Frame
 from isp.io.clips import video_tags as tags
 from isp.io.clips.stream_formats import grey_range, planar_name, rate_fraction
 
+_TOO_FEW_TO_REORDER = 2  # frames
 ENCODERS = {"h264": "libx264", "hevc": "libx265", "ffv1": "ffv1"}
 _TICKS = 90_000  # in a second, where the rate needs no finer ones
 _ORDERS = {tags.TOP_FIRST: ("tt", "tff"), tags.BOTTOM_FIRST: ("bb", "bff")}  # for codec and filter
@@ -28,6 +29,7 @@ class Encoder:
         self._av, self._codec, self._first = av, codec, first
         self._layout = self._ffmpeg_layout(name, first.format)
         self._last_tick: int | None = None
+        self._count = 0
         self._fields: Any = None
 
     def _ffmpeg_layout(self, name: str, format: Format) -> str:
@@ -114,7 +116,7 @@ class Encoder:
         tick = round(seconds / self._tick)
         if self._last_tick is not None:  # Matroska counts milliseconds, and no two may share one
             tick = max(tick, self._last_tick + min(self._duration, round(0.001 / self._tick)))
-        self._last_tick = tick
+        self._last_tick, self._count = tick, self._count + 1
         picture = self._picture(frame)
         picture.pts, picture.time_base = tick, self._tick
         if is_key:
@@ -127,7 +129,13 @@ class Encoder:
         return self._encoded(picture)
 
     def last_packets(self) -> list[Any]:
-        return self._encoded(None)
+        packets = self._encoded(None)
+        if (
+            self._count <= _TOO_FEW_TO_REORDER
+        ):  # x265 then gives times from memory that it never set
+            for packet in packets:
+                packet.dts = packet.pts
+        return packets
 
     def _encoded(self, picture: Any) -> list[Any]:
         packets: list[Any] = self._stream.encode(picture)

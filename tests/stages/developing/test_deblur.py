@@ -64,3 +64,12 @@ def test_kodak_through_a_soft_lens(data):
         run = method("demosaic", {"deblur": {"radius": radius}})
         assert np.mean([score(a, run(b)) for a, b in zip(truths, seen, strict=True)]) > least
     assert min(score(each, through("deblur", each)) for each in truths) > 40
+
+
+def test_a_network_that_takes_out_noise_does_not_hide_the_blur(data):
+    frame, radii = isp.read(data / "raw" / "nikon_d1.nef"), []
+    for preset in ("develop", "best"):
+        (pipeline := isp.Pipeline(preset)).process(frame)
+        radii.append(pipeline.statistics()["deblur"]["radius"])
+    assert radii[0] > 0.5
+    assert radii[1] == pytest.approx(radii[0], abs=0.15)

@@ -16,9 +16,18 @@ _FRAME, _TABLES, _SCAN, _RESTARTS = 0xC3, 0xC4, 0xDA, 0xDD
 _LONGEST = 16  # bits of a code, and of a difference
 _QUICK = 11  # codes up to this long are looked up at once
 _SYMBOLS = 256
+_PADDING = 16  # bytes after the last sample, with the end's marker
 _TABLE = _LONGEST + _SYMBOLS  # the count of codes of each length, and then their meanings
 
 _Bits = tuple[Any, Any, Any]  # those in hand, the next one highest; their count; the words taken
+
+
+class RareError(ValueError):
+    """A sound JPEG, of a kind that is left to LibRaw."""
+
+
+class DoubtfulError(ValueError):
+    """Its samples do not end where it does."""
 
 
 def _unstuff(clean: NDArray[np.uint8], stream: NDArray[np.uint8]) -> int:
@@ -97,6 +106,7 @@ def _decode(
     quick: NDArray[np.uint16],
     predictor: int,
     middle: int,
+    spare: int,
 ) -> None:
     """`words` are the memory of `clean`, which has room for a whole row past the stream's end."""
     step, length = len(tables), _unstuff(clean, stream)
@@ -119,6 +129,8 @@ def _decode(
             which = np.uint64(0 if np.int64(which) + 1 == step else np.int64(which) + 1)
         if 32 * bits[2] - bits[1] > 8 * length:
             raise ValueError
+    if 32 * bits[2] - bits[1] < 8 * (length - spare):
+        raise ValueError
 
 
 def _tables(segment: bytes) -> dict[int, bytes]:
@@ -133,10 +145,12 @@ def _tables(segment: bytes) -> dict[int, bytes]:
 
 
 def decode(data: bytes, most: int) -> NDArray[Any]:
-    """Rows of at most so many samples in all. Any other kind of JPEG is a ValueError too."""
+    """Rows of at most so many samples in all. What is no JPEG at all is a plain ValueError."""
     segments: dict[int, bytes] = {}
     tables: dict[int, bytes] = {}
     position = 2
+    if not data.startswith(b"\xff\xd8\xff"):
+        raise ValueError("a tile holds no JPEG")
     try:
         while _SCAN not in segments:
             marker, length = struct.unpack_from(">xBH", data, position)
@@ -148,18 +162,19 @@ def decode(data: bytes, most: int) -> NDArray[Any]:
         used = b"".join(tables[choice >> 4] for choice in scan[2:-3:2])
         predictor, _, shift = scan[-3:]
     except (struct.error, KeyError) as error:
-        raise ValueError("it is not a lossless JPEG") from error
+        raise RareError("it is not a lossless JPEG") from error
     is_plain = frame[7::3] == b"\x11" * count and not shift and not any(segments.get(_RESTARTS, ()))
     if not (is_plain and 0 < len(used) == count * _TABLE and 0 < predictor < 8 and 1 < bits < 17):
-        raise ValueError("it is a rare kind of lossless JPEG")
+        raise RareError("it is a rare kind of lossless JPEG")
     if height * width * count > most:
-        raise ValueError("a JPEG is larger than its tile")
+        raise RareError("a JPEG is larger than its tile")
     out, stream = np.empty((height, width * count), np.uint16), data[position:]
     words = np.zeros(len(stream) // 4 + width * count + 4, np.uint32)
     codes = np.frombuffer(used, np.uint8).reshape(count, _TABLE)
     rooms = words.view(np.uint8), words, codes, np.zeros(count << _QUICK, np.uint16)
-    if not call_once(
-        _decode, out, np.frombuffer(stream, np.uint8), *rooms, predictor, 1 << bits - 1
-    ):
-        raise ValueError("a JPEG is damaged or cut short")
+    # Some writers pad a tile after its end, and then its length tells nothing.
+    spare = _PADDING if data.endswith(b"\xff\xd9") else len(stream)
+    settings = predictor, 1 << (bits - 1), spare
+    if not call_once(_decode, out, np.frombuffer(stream, np.uint8), *rooms, *settings):
+        raise DoubtfulError("a JPEG is damaged or cut short")
     return out

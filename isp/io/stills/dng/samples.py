@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isp.base.cores import core_count
-from isp.base.errors import InputError
+from isp.base.errors import InputError, warn_about
 from isp.base.extras import import_extra
 from isp.base.limits import check_size
 from isp.formats.tiff import Directory
@@ -25,6 +25,7 @@ from isp.formats.tiff_tags import (
     chunk_shape,
     chunks,
 )
+from isp.io.stills.dng import lossless
 
 # By Predictor: how many pixels back lies the one that each is stored as a difference from.
 _INTEGER_PREDICTORS = {2: 1, 34892: 2, 34893: 4}
@@ -46,9 +47,12 @@ def read_samples(raw: Directory) -> NDArray[Any] | None:
         return None
     try:
         return _deinterleaved(raw, _Decoder(raw).run())
+    except lossless.RareError:
+        return None
+    except lossless.DoubtfulError as error:  # some cameras' streams need LibRaw's forbearance
+        warn_about(getattr(raw.tiff.file, "name", None), f"{error}, so look over the picture")
+        return None
     except (ValueError, RuntimeError, zlib.error) as error:
-        if compression == JPEG:  # LibRaw knows rarer kinds, and puts up with more
-            return None
         raise InputError(f"the DNG is truncated or damaged ({str(error)[:80]})") from error
 
 
@@ -120,13 +124,12 @@ class _Decoder:
         # A JPEG may have another shape than its tile, such as two colours at half the width.
         values = values.reshape(-1, self.columns, self.samples)[: len(target), : target.shape[1]]
         if values.shape != target.shape or (values.dtype.kind == "f") != self.is_float:
-            raise ValueError("a strip or tile does not hold what the tags say")
+            kind = lossless.RareError if self.compression == JPEG else ValueError
+            raise kind("a strip or tile does not hold what the tags say")
         target[...] = self.curve.take(values, mode="clip") if len(self.curve) else values
 
     def _by_codec(self, data: bytes, most: int, threads: int) -> NDArray[Any]:
         if self.compression == JPEG:
-            from isp.io.stills.dng import lossless
-
             return lossless.decode(data, most // 2)
         import imagecodecs
 
