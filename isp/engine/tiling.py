@@ -31,6 +31,7 @@ _COLUMNS = (128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _COLUMN_STEP = 32
 _SAMPLE_BAND = 4
 _LONGEST_STRIP = 16  # tiles; Ctrl-C waits for its end
+_SHORT_STRIPS = 6  # about how many more a pass is cut into for each further thread
 
 
 @cache
@@ -89,11 +90,11 @@ def grids(
 def _cut(operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int) -> Grid:
     """Cover every sink with one grid of tiles."""
     height, width = _size(operations[sinks[0]])
-    if -(-height // shape[0]) * -(-width // shape[1]) > MAX_TILES:
+    rows, columns = -(-height // shape[0]), -(-width // shape[1])
+    if rows * columns > MAX_TILES:
         raise UsageError(
             f"tiles of {shape} cut {width}x{height} into more than {MAX_TILES:,}; use larger ones"
         )
-    rows, columns = -(-height // shape[0]), -(-width // shape[1])
     places = np.array(list(_in_strips(rows, columns, threads)))
     corners = places[:, :2] * shape
     boxes = np.stack([corners, corners + np.array(shape)], axis=-1)
@@ -149,7 +150,7 @@ def _choose(
     first, later = _cost(operations, Grid(_place(operations, sinks, typical_tiles), follows))
     # The last row of tiles is partly empty; and at the end, threads wait for the last tile.
     tiles = np.maximum(size / shapes, 1).prod(axis=1)
-    strips = np.maximum(tiles / _LONGEST_STRIP, grid[:, 1]) + 6 * (threads - 1)
+    strips = np.maximum(tiles / _LONGEST_STRIP, grid[:, 1]) + _SHORT_STRIPS * (threads - 1)
     strips = np.minimum(strips, tiles)
     costs = first * (strips + (threads - 1) / 2) + later * (tiles - strips)
     best = int(costs.argmin())

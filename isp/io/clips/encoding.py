@@ -130,9 +130,7 @@ class Encoder:
 
     def last_packets(self) -> list[Any]:
         packets = self._encoded(None)
-        if (
-            self._count <= _TOO_FEW_TO_REORDER
-        ):  # x265 then gives times from memory that it never set
+        if self._count <= _TOO_FEW_TO_REORDER:  # x265's decoding times cannot be trusted then
             for packet in packets:
                 packet.dts = packet.pts
         return packets
