@@ -82,7 +82,7 @@ def train(network: Any, examples: Any, options: argparse.Namespace) -> None:
     random = np.random.default_rng(options.seed)
     patches = Patches(pictures, examples.side(options.blocks), random)
     precision = torch.float32 if options.float32 else torch.bfloat16
-    steppers = [Soap(parameter, as_matrices(parameter)) for parameter in network.parameters()]
+    steppers = [Soap(each, as_matrices(each), precision) for each in network.parameters()]
     last = min(options.stop or options.steps, options.steps)
     for step in range(1, last + 1):
         batch = [examples.varied(patches.draw(), random) for _ in range(options.batch)]

@@ -98,31 +98,43 @@ class JointNetwork(nn.Module):
 
     @torch.no_grad()
     def adopt(self, layers: dict[str, Tensor]) -> None:
-        """Start from other weights: whichever of their layers fit."""
+        """Start from other weights: a smaller network for this pattern, or the parts that fit."""
         block, taps = self.layout.block, len(self.averages)
-        for name, parameter in self.named_parameters():
-            if name in layers and layers[name].shape == parameter.shape:
-                parameter.copy_(layers[name])
-        if len(layers["body"]) < len(self.body) and layers["head"].shape == self.head.shape:
-            self.body /= 20  # so that the new layers start by changing little
-            self.body[: len(layers["body"])] = layers["body"]
-        if layers["head"].shape == (taps, self.head.shape[1]):
+        if len(layers["head"]) == taps:
             self._adopt_demosaicing(layers)
-        elif layers["head"].shape != self.head.shape:
-            self.up.zero_()  # the finest features mean something else there
+            return
+        if len(layers["head"]) != len(self.head):  # the finest features mean something else there
+            for name in ("middle", "deeper", "coarse", "rise"):
+                self._grow(name, layers[name])
             self.down[-SURROUNDINGS:] = layers["down"][-SURROUNDINGS:]
-        elif self.scale == 2 and len(layers["tail"]) == 3 * block**2:
+            return
+        if self.scale == 2 and len(layers["tail"]) == 3 * block**2:
             for name, axis in (("linear", 1), ("trust", 1), ("tail", 0)):
                 pixels = layers[name].unflatten(axis, (block, block, 3))
                 doubled = pixels.repeat_interleave(2, axis).repeat_interleave(2, axis + 1)
-                getattr(self, name).copy_(doubled.flatten(axis, axis + 2))
+                layers[name] = doubled.flatten(axis, axis + 2)
+        for name, layer in layers.items():
+            self._grow(name, layer)
+
+    def _grow(self, name: str, old: Tensor) -> None:
+        """Put a smaller layer into the corner of ours, so that the result hardly changes."""
+        new = getattr(self, name)
+        if name in ("down", "deeper"):
+            new[:, : old.shape[1]] = 0
+            new[-SURROUNDINGS:, : old.shape[1]] = old[-SURROUNDINGS:]
+            new, old = (each[:-SURROUNDINGS].unflatten(0, (4, -1)) for each in (new, old))
+        elif name in ("up", "rise"):
+            new, old = (each.unflatten(1, (4, -1)) for each in (new, old))
+        elif name in ("body", "middle", "coarse"):
+            new[len(old) :] /= 20
+            new[: len(old), : old.shape[1]] = 0
+        new[tuple(map(slice, old.shape))] = old
 
     def _adopt_demosaicing(self, layers: dict[str, Tensor]) -> None:
         layout, depth = self.layout, min(len(self.body), len(layers["body"]))
         self.head[: len(self.averages)] = layers["head"]
         self.gates[:, :3] = layers["gates"]
         self.body[:depth] = layers["body"][:depth]
-        self.up.zero_()
         self.trust[3] = -0.5
         for pixel, (y, x) in enumerate(np.ndindex(layout.block, layout.block)):
             measured, *missing = 3 * pixel + layout.site_colors()[y, x]
