@@ -24,7 +24,7 @@ from isp.formats.cfa import Pattern
 from isp.stages._shared.network import weights_file
 from isp.stages._shared.network.layout import Layout
 from tools.training.examples import CAMERAS, Mosaics, Reductions
-from tools.training.joint_model import JointNetwork
+from tools.training.joint_model import Branch, JointNetwork
 from tools.training.model import Network
 from tools.training.noisy_examples import NoisyMosaics
 from tools.training.optimizer import Soap
@@ -58,6 +58,13 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     joint = parser.add_argument_group("a joint network, which may start from several others")
     joint.add_argument("--joint", action="store_true", help="also take out noise")
     joint.add_argument("--scale", type=int, default=1, choices=(1, 2), help="2 also doubles")
+    joint.add_argument(
+        "--branch",
+        type=int,
+        nargs=3,
+        default=(48, 3, 2),
+        help="channels, and layers at 1/2 and 1/4",
+    )
     joint.add_argument("--clean", type=float, default=0.08, help="the share with no noise")
     joint.add_argument("--blotches", type=float, default=0, help="the cost of broad stains")
     options = parser.parse_args(arguments)
@@ -67,6 +74,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         parser.error("--hold is from 0 to under 1")
     if options.joint and (options.enlarge or options.blocks % 4):
         parser.error("--joint needs --pattern, and --blocks in fours")
+    channels, *depths = options.branch
+    if channels not in weights_file.CHANNELS or not all(1 <= each <= 12 for each in depths):
+        parser.error("--branch takes 16, 32, 48 or 64 channels, and twice 1 to 12 layers")
     return options
 
 
@@ -111,7 +121,9 @@ def resume(network: Network, path: Path) -> None:
 def prepared(layout: Layout, options: argparse.Namespace) -> tuple[nn.Module, object]:
     """The network with its starting weights, and its kind of examples."""
     if options.joint:
-        joint = JointNetwork(layout, options.channels, options.depth, options.scale)
+        joint = JointNetwork(
+            layout, options.channels, options.depth, options.scale, Branch(*options.branch)
+        )
         for path in options.start:
             layers = weights_file.read(path)[1]
             joint.adopt({name: torch.tensor(layer).float() for name, layer in layers.items()})

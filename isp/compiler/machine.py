@@ -27,6 +27,8 @@ def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     name, features, _ = processor()
+    if "+avx2" in features:  # where LLVM picks these instructions, plain moves are quicker
+        features += ",+prefer-no-gather,+prefer-no-scatter"
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(name, features, opt=3, jit=True)
 

@@ -9,7 +9,6 @@ from torch.nn import functional
 
 from isp.stages._shared.network.joint_kernels import TINY
 from isp.stages._shared.network.layout import SURROUNDINGS, Layout, surroundings
-from isp.stages._shared.network.weights_file import COARSE_CHANNELS as WIDTH
 
 from .model import DARK, convolve
 
@@ -23,14 +22,25 @@ class Noisy(NamedTuple):
     toes: Tensor  # (batch,)
 
 
+class Branch(NamedTuple):
+    """The layers at half the resolution, and at a quarter."""
+
+    channels: int
+    middle_depth: int
+    coarse_depth: int
+
+
 class JointNetwork(nn.Module):
     """Maps `Noisy` to (batch, block rows, block columns, pixels x local colours).
 
     It has no biases: the noise's deviation takes their place, and sets every threshold.
     """
 
-    def __init__(self, layout: Layout, channels: int, depth: int, scale: int) -> None:
+    def __init__(
+        self, layout: Layout, channels: int, depth: int, scale: int, branch: Branch
+    ) -> None:
         super().__init__()
+        width = branch.channels
         self.layout, self.scale = layout, scale
         self.averages = torch.from_numpy(layout.averages())
         self.to_window = torch.eye(3)[layout.window_colors()].T.contiguous()
@@ -48,12 +58,12 @@ class JointNetwork(nn.Module):
         self.trust = nn.Parameter(torch.zeros(4, outputs))
         self.gates = nn.Parameter(torch.zeros(2, 4, channels))
         self.body = _random(depth, channels, 3, 3, channels, inputs=9 * channels)
-        self.down = _random(4 * channels + SURROUNDINGS, WIDTH, inputs=2 * channels)
-        self.middle = _random(3, WIDTH, 3, 3, WIDTH, inputs=9 * WIDTH)
-        self.deeper = _random(4 * WIDTH + SURROUNDINGS, WIDTH, inputs=2 * WIDTH)
-        self.coarse = _random(2, WIDTH, 3, 3, WIDTH, inputs=9 * WIDTH)
-        self.rise = nn.Parameter(torch.zeros(WIDTH, 4 * WIDTH))
-        self.up = nn.Parameter(torch.zeros(WIDTH, 4 * channels))
+        self.down = _random(4 * channels + SURROUNDINGS, width, inputs=2 * channels)
+        self.middle = _random(branch.middle_depth, width, 3, 3, width, inputs=9 * width)
+        self.deeper = _random(4 * width + SURROUNDINGS, width, inputs=2 * width)
+        self.coarse = _random(branch.coarse_depth, width, 3, 3, width, inputs=9 * width)
+        self.rise = nn.Parameter(torch.zeros(width, 4 * width))
+        self.up = nn.Parameter(torch.zeros(width, 4 * channels))
         self.tail = nn.Parameter(torch.zeros(outputs, 3, 3, channels))
 
     def forward(self, noisy: Noisy, precision: torch.dtype = torch.float32) -> Tensor:

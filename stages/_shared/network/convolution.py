@@ -1,8 +1,5 @@
 """A 3x3 convolution layer, by Winograd's F(4x4, 3x3) (Lavin and Gray 2016, arXiv:1509.09308).
 
-Features lie sixteen channels to a plane: `features[group, y, x * WIDE + channel]`. One vector is
-then sixteen channels of one block, and every step below is plain vector arithmetic.
-
 A *square* of 4x4 outputs comes from 6x6 inputs with 36 multiplications for each pair of channels,
 where the direct way takes 144. Rounding depends on an output's place in its square, so the squares
 must keep to one grid whatever the tiling.
@@ -16,47 +13,19 @@ from numpy.typing import NDArray
 from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import WIDE, Lanes, load_wide, local_array, maximum, prefetch, store
 
+from .products import RUN, Six, matrices, multiply
+
 MAX_GROUPS = 4
 SQUARE, _SPAN, _TERMS = 4, 6, 36
-RUN = 6  # sums kept in registers together: twelve of the sixteen that AVX2 has
-
-Six = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 # A filter's values, as a polynomial, at 0, 1, -1, 2, -2 and infinity.
 _G = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
-ZEROS = np.zeros(WIDE, np.float32)
-
-
-def arranged(weights: NDArray[Any]) -> NDArray[np.float32]:
-    """A matrix (..., outputs) as (groups, ..., WIDE), each vector on a cache line of its own."""
-    padding = [(0, 0)] * (weights.ndim - 1) + [(0, -weights.shape[-1] % WIDE)]
-    grouped = np.moveaxis(np.pad(weights, padding).reshape(*weights.shape[:-1], -1, WIDE), -2, 0)
-    memory = np.zeros(grouped.size + WIDE, np.float32)
-    result = memory[-memory.ctypes.data // 4 % WIDE :][: grouped.size].reshape(grouped.shape)
-    result[...] = grouped
-    return result
 
 
 def transformed(weights: NDArray[Any]) -> NDArray[np.float32]:
     """What `convolve` takes, from filters (outputs, 3, 3, inputs)."""
     spectra = np.einsum("ay,oyxi,bx->abio", _G, weights, _G)
-    return arranged(spectra.reshape(_TERMS, *spectra.shape[2:]))
-
-
-def no_sums() -> Six:
-    zero = load_wide(ZEROS, 0)
-    return zero, zero, zero, zero, zero, zero
-
-
-def add_products(sums: Six, weights: Lanes, values: tuple[Any, ...]) -> Six:
-    return (
-        sums[0] + weights * values[0],
-        sums[1] + weights * values[1],
-        sums[2] + weights * values[2],
-        sums[3] + weights * values[3],
-        sums[4] + weights * values[4],
-        sums[5] + weights * values[5],
-    )
+    return matrices(spectra.reshape(_TERMS, *spectra.shape[2:]))
 
 
 def _forward(d: Six) -> Six:
@@ -110,37 +79,6 @@ def _transform_square(
             store(terms, group, square, (1 + _SPAN * row + column) * WIDE, down[row])
 
 
-def _run(terms: Planes, group: int, place: np.uint64) -> tuple[Any, ...]:
-    return (
-        terms[group, 0, place],
-        terms[group, 1, place],
-        terms[group, 2, place],
-        terms[group, 3, place],
-        terms[group, 4, place],
-        terms[group, 5, place],
-    )
-
-
-def _multiply(terms: Planes, term: int, weights: Planes, target: int, pair: bool) -> None:
-    """A matrix product over the input channels, for the output group `target` or also the next.
-
-    The result replaces the term before, which is done with and still in the nearest cache.
-    """
-    sums = next_sums = no_sums()
-    for group in range(weights.shape[2] // WIDE):
-        for lane in range(WIDE):
-            values = _run(terms, group, np.uint64((1 + term) * WIDE + lane))
-            channel = group * WIDE + lane
-            sums = add_products(sums, load_wide(weights, target, term, channel, 0), values)
-            if pair:
-                row = load_wide(weights, target + 1, term, channel, 0)
-                next_sums = add_products(next_sums, row, values)
-    for square in range(RUN):
-        store(terms, target, square, term * WIDE, sums[square])
-        if pair:
-            store(terms, target + 1, square, term * WIDE, next_sums[square])
-
-
 def _restore_columns(halfway: Planes, terms: Planes, group: int, square: int) -> None:
     for column in range(_SPAN):
         down = _backward(_six(terms, group, square, column * WIDE, _SPAN * WIDE))
@@ -163,14 +101,10 @@ def _fetch_row(features: Planes, y: int, x: int) -> None:
 def convolve(
     out: Planes, source: Planes, skip: Planes, weights: Planes, floor: float, in_pairs: bool
 ) -> None:
-    """out = skip + max(convolution of source, floor), on whole squares.
-
-    Output groups taken `in_pairs` share their loads, but only AVX-512 has the registers for it.
-    """
+    """out = skip + max(convolution of source, floor), on whole squares."""
     terms = local_array((MAX_GROUPS, RUN, (1 + _TERMS) * WIDE))
     halfway = local_array((1, _SPAN, _SPAN * WIDE))
     count = out.shape[1] * out.shape[2] // (SQUARE * SQUARE * WIDE)
-    paired = out.shape[0] // 2 * 2 if in_pairs else 0
     for first in range(0, count, RUN):
         for square in range(min(RUN, count - first)):
             y, x = _corner(out, first + square)
@@ -181,10 +115,8 @@ def convolve(
             y, x = _corner(out, min(first + RUN + term // _SPAN, count - 1))
             _fetch_row(source, y + term % _SPAN, x + 2 * WIDE)
             _fetch_row(out, y + term % _SPAN % SQUARE, x)
-            for group in range(0, paired, 2):
-                _multiply(terms, term, weights, group, True)
-            for group in range(paired, out.shape[0]):
-                _multiply(terms, term, weights, group, False)
+            # The result replaces the term before, which is done with and still in the cache.
+            multiply(terms, term * WIDE, terms, (1 + term) * WIDE, WIDE, weights, term, in_pairs)
         for square in range(min(RUN, count - first)):
             y, x = _corner(out, first + square)
             for group in range(out.shape[0]):

@@ -16,11 +16,12 @@ from isp.contract.steps import Input, Operand, Tiled, channels, format_of
 from isp.formats.format import Format
 
 from . import weights_file
-from .convolution import arranged, transformed
+from .convolution import transformed
 from .joint_kernels import FACTS, describe, excite, split, steer, unfold
 from .layers import Projection, convolved, moved
 from .layout import Layout, surroundings
 from .network import TAIL_GAIN
+from .products import arranged
 
 _SUMMARY = 6  # the facts that the coarser scales read: means and deviations
 
@@ -173,5 +174,5 @@ def _scale(
         Projection.of_features(features, 2),
         Projection.of(np.moveaxis(window @ around, 2, 0)),
         tuple(map(transformed, layers)),
-        Projection.of_features(up, 1),
+        Projection.of_features(up, 1, count=4),
     )

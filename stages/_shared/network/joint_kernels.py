@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.kernels import Planes, in_place, kernel
+from isp.compiler.kernels import Planes, in_place, kernel, wide_kernel
 from isp.compiler.vector import (
     LANES,
     WIDE,
@@ -48,7 +48,7 @@ def split(out: Planes, samples: Planes, block: int) -> None:
                 target[x] = row[np.uint64(x * block)]
 
 
-@kernel
+@wide_kernel
 def describe(
     out: Planes, pixels: Planes, taps: NDArray[Any], shares: Planes, sensor: Sensor
 ) -> None:
@@ -92,12 +92,24 @@ def _moments(
     return origin + mean, maximum(power - mean * mean, 0.0)
 
 
+def _three(weights: Planes, group: int, first: int) -> tuple[Lanes, Lanes, Lanes]:
+    return (
+        load_wide(weights, group, first, 0),
+        load_wide(weights, group, first + 1, 0),
+        load_wide(weights, group, first + 2, 0),
+    )
+
+
 def _mixed(
-    total: Lanes, weights: Planes, group: int, facts: Planes, first: int, count: int, y: int, x: int
+    total: Lanes, weights: tuple[Lanes, ...], facts: Planes, first: int, y: int, x: int
 ) -> Lanes:
-    for index in range(count):
-        total += load_wide(weights, group, index, 0) * facts[first + index, y, np.uint64(x)]
+    for index in range(len(weights)):
+        total += weights[index] * facts[first + index, np.uint64(y), np.uint64(x)]
     return total
+
+
+def _gains(gains: Planes, group: int) -> tuple[Lanes, tuple[Lanes, ...]]:
+    return load_wide(gains, group, 4, 0), (*_three(gains, group, 0), load_wide(gains, group, 3, 0))
 
 
 @in_place
@@ -106,10 +118,10 @@ def steer(out: Planes, features: Planes, facts: Planes, gains: Planes) -> None:
     """Scale each feature by a linear function of its block's traits."""
     for y in range(out.shape[1]):
         for group in range(out.shape[0]):
+            one, slopes = _gains(gains, group)
             for x in range(out.shape[2] // WIDE):
                 value = load_wide(features, group, y, x * WIDE)
-                gain = _mixed(load_wide(gains, group, 4, 0), gains, group, facts, TRAITS, 4, y, x)
-                store(out, group, y, x * WIDE, value * gain)
+                store(out, group, y, x * WIDE, value * _mixed(one, slopes, facts, TRAITS, y, x))
 
 
 @in_place
@@ -118,11 +130,12 @@ def excite(out: Planes, features: Planes, facts: Planes, gains: Planes, biases: 
     """As `steer`, after a threshold that the noise sets."""
     for y in range(out.shape[1]):
         for group in range(out.shape[0]):
+            one, slopes = _gains(gains, group)
+            thresholds = _three(biases, group, 0) + _three(biases, group, 3)
             for x in range(out.shape[2] // WIDE):
                 value = load_wide(features, group, y, x * WIDE)
-                value = maximum(_mixed(value, biases, group, facts, DEVIATIONS, 6, y, x), 0.0)
-                gain = _mixed(load_wide(gains, group, 4, 0), gains, group, facts, TRAITS, 4, y, x)
-                store(out, group, y, x * WIDE, value * gain)
+                value = maximum(_mixed(value, thresholds, facts, DEVIATIONS, y, x), 0.0)
+                store(out, group, y, x * WIDE, value * _mixed(one, slopes, facts, TRAITS, y, x))
 
 
 @kernel

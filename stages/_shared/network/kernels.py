@@ -3,77 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.compiler.kernels import Planes, in_place, kernel
+from isp.compiler.kernels import Planes, kernel
 from isp.compiler.vector import WIDE, load_wide, maximum, store
-
-from .convolution import RUN, Six, add_products, no_sums
 
 MEANS = 3  # a block's estimates begin with the local mean of each colour
 DARK = 1e-4  # keeps the hue of black defined
-
-Runs = NDArray[np.int64]  # a window, as rows of plane, row, first column and length
-
-
-def _weighted(
-    source: Planes, y: int, x: int, step: int, last: int, weights: Planes, runs: Runs, which: int
-) -> Six:
-    """Sums over six windows, `step` apart from (y, x) on. Those after `last` repeat it."""
-    sums, tap = no_sums(), 0
-    for run in range(len(runs)):
-        row = source[runs[run, 0], y + runs[run, 1], x + runs[run, 2] :]
-        for across in range(runs[run, 3]):
-            values = (
-                row[np.uint64(across)],
-                row[np.uint64(across + min(1, last) * step)],
-                row[np.uint64(across + min(2, last) * step)],
-                row[np.uint64(across + min(3, last) * step)],
-                row[np.uint64(across + min(4, last) * step)],
-                row[np.uint64(across + min(5, last) * step)],
-            )
-            sums = add_products(sums, load_wide(weights, which, tap + across, 0), values)
-        tap += runs[run, 3]
-    return sums
-
-
-@kernel
-def project(out: Planes, source: Planes, weights: Planes, runs: Runs, down: int, step: int) -> None:
-    """Weighted sums over a window for each block. Windows are `down` rows and `step` apart."""
-    blocks = out.shape[2] // WIDE
-    for y in range(out.shape[1]):
-        for group in range(out.shape[0]):
-            for first in range(0, blocks, RUN):
-                last = min(RUN, blocks - first) - 1
-                sums = _weighted(source, y * down, first * step, step, last, weights, runs, group)
-                for index in range(RUN):
-                    store(out, group, y, (first + min(index, last)) * WIDE, sums[index])
-
-
-@in_place
-@kernel
-def project_onto(
-    out: Planes,
-    base: Planes,
-    source: Planes,
-    weights: Planes,
-    runs: Runs,
-    down: int,
-    step: int,
-    spread: int,
-) -> None:
-    """Add such sums to `base`. A window serves `spread` squared blocks, each by its own weights."""
-    groups, windows = out.shape[0], out.shape[2] // (WIDE * spread)
-    for y in range(out.shape[1]):
-        top = y // spread * down
-        for part in range(spread * groups):
-            phase, group = divmod(part, groups)
-            which = y % spread * spread * groups + part
-            for first in range(0, windows, RUN):
-                last = min(RUN, windows - first) - 1
-                sums = _weighted(source, top, first * step, step, last, weights, runs, which)
-                for index in range(RUN):
-                    if index <= last:
-                        x = ((first + index) * spread + phase) * WIDE
-                        store(out, group, y, x, load_wide(base, group, y, x) + sums[index])
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Layers as tiled steps. Features lie as `convolution` describes."""
+"""Layers as tiled steps. Features lie as `products` describes."""
 
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,8 +11,9 @@ from isp.compiler.vector import WIDE
 from isp.contract.steps import Input, Operand, Tiled, View, format_of
 from isp.formats.format import Format
 
-from .convolution import SQUARE, arranged, convolve
-from .kernels import Runs, project, project_onto
+from .convolution import SQUARE, convolve
+from .products import matrices
+from .projection import Runs, project, project_onto
 
 
 class Projection(NamedTuple):
@@ -22,23 +23,23 @@ class Projection(NamedTuple):
     runs: Runs
 
     @staticmethod
-    def of(weights: NDArray[Any]) -> "Projection":
-        """From (planes, rows, columns, outputs). Zeros at the ends of rows cost nothing."""
-        runs: list[tuple[int, ...]] = []
-        rows = []
-        for plane, row in np.ndindex(weights.shape[:2]):
-            (used,) = np.nonzero(weights[plane, row].any(axis=1))
-            if len(used) or not runs:
-                first, last = (used[0], used[-1]) if len(used) else (0, 0)
-                runs.append((plane, row, first, last + 1 - first))
-                rows.append(weights[plane, row, first : last + 1])
-        return Projection(arranged(np.concatenate(rows)), np.array(runs, np.int64))
+    def of(weights: NDArray[Any], count: int = 1) -> "Projection":
+        """From (planes, rows, columns, `count` sets of outputs). Rims of zeros cost nothing."""
+        is_used = weights.any(axis=3)
+        is_used.flat[0] |= not is_used.any()
+        (columns,) = np.nonzero(is_used.any(axis=(0, 1)))
+        length = min(columns[-1] + 1 - columns[0], WIDE)
+        starts = range(columns[0], columns[-1] + 1, length)
+        runs = [(*row, start) for row in np.argwhere(is_used.any(axis=2)) for start in starts]
+        padded = np.pad(weights, ((0, 0), (0, 0), (0, length), (0, 0)))
+        taps = np.concatenate([padded[plane, y, x : x + length] for plane, y, x in runs])
+        return Projection(matrices(np.array(np.hsplit(taps, count))), np.array(runs, np.int64))
 
     @staticmethod
-    def of_features(weights: NDArray[Any], side: int) -> "Projection":
-        """From (the channels of `side` x `side` blocks, outputs)."""
+    def of_features(weights: NDArray[Any], side: int, count: int = 1) -> "Projection":
+        """From (the channels of `side` x `side` blocks, `count` sets of outputs)."""
         grouped = weights.reshape(side, side, -1, WIDE, weights.shape[1]).transpose(2, 0, 1, 3, 4)
-        return Projection.of(grouped.reshape(len(grouped), side, side * WIDE, -1))
+        return Projection.of(grouped.reshape(len(grouped), side, side * WIDE, -1), count)
 
     def of_pixels(self, plane: Operand, block: int, margin: int) -> Tiled:
         blocks = format_of(plane).data(scale=(block, block))
@@ -46,7 +47,7 @@ class Projection(NamedTuple):
             Format(blocks.width * WIDE, blocks.height, len(self.weights), "data"),
             project,
             inputs=(Input(plane, halo=margin, scale=(block, Fraction(block, WIDE))),),
-            args=(*self, block, block),
+            args=(*self, (block, block), _in_pairs()),
             align=(1, WIDE),
         )
 
@@ -56,9 +57,13 @@ class Projection(NamedTuple):
             format_of(base),
             project_onto,
             inputs=(base, Input(features, scale=(scale, scale))),
-            args=(*self, scale.numerator, scale.numerator * WIDE, scale.denominator),
+            args=(*self, (scale.numerator, scale.numerator * WIDE), scale.denominator, _in_pairs()),
             align=(scale.denominator, scale.denominator * WIDE),
         )
+
+
+def _in_pairs() -> bool:
+    return widest_lanes() == WIDE
 
 
 def moved(source: Operand, blocks: int) -> View:
@@ -71,7 +76,7 @@ def convolved(features: Operand, skip: Operand, weights: Planes, floor: float) -
         format_of(skip),
         convolve,
         inputs=inputs,
-        args=(weights, floor, widest_lanes() == WIDE),
+        args=(weights, floor, _in_pairs()),
         align=(SQUARE, SQUARE * WIDE),
         effort=weights.size / (SQUARE**2 * WIDE) / 4,  # four products take as long as a copy
     )

@@ -13,10 +13,11 @@ from isp.contract.steps import Operand, Tiled, View, format_of
 from isp.formats.format import Format
 
 from . import weights_file
-from .convolution import arranged, transformed
+from .convolution import transformed
 from .kernels import MEANS, gate
 from .layers import Projection, convolved, moved
 from .layout import Layout
+from .products import arranged
 
 SHIPPED = Path(__file__).with_name("weights")
 TAIL_GAIN = 0.25

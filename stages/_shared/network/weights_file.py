@@ -18,7 +18,6 @@ from .layout import SURROUNDINGS, Layout
 LAYERS = ("head", "linear", "gates", "body", "tail")
 JOINT_LAYERS = (*LAYERS, "trust", "down", "middle", "deeper", "coarse", "rise", "up")
 VERSIONS = {"1": LAYERS, "2": JOINT_LAYERS}
-COARSE_CHANNELS = 48
 ENLARGE = "enlarge"
 CHANNELS = (16, 32, 48, 64)
 MAX_DEPTH = 12
@@ -88,12 +87,7 @@ def _checked(arrays: Layers) -> tuple[Layout, Layers]:
     if str(arrays["sha256"]) != _digest(task, layers):
         raise PipelineError("the file is damaged: its checksum does not match")
     layout = Layout.of(None if task == ENLARGE else Pattern.parse(task))
-    depth, channels = (*arrays["body"].shape, 0, 0)[:2]
-    if channels not in CHANNELS or not 1 <= depth <= MAX_DEPTH:
-        raise PipelineError(f"a network has 1 to {MAX_DEPTH} inner layers of {CHANNELS} channels")
-    shapes = _shapes(layout, depth, channels)
-    if is_joint(layers):
-        shapes = _joint_shapes(layout, depth, channels, scale_of(layout, layers))
+    shapes = (_joint_shapes if is_joint(layers) else _shapes)(layout, layers)
     for name, shape in shapes.items():
         layer = arrays[name]
         if layer.shape != shape or layer.dtype != "<f2" or not np.isfinite(layer).all():
@@ -101,7 +95,15 @@ def _checked(arrays: Layers) -> tuple[Layout, Layers]:
     return layout, {name: layer.astype(np.float64) for name, layer in layers.items()}
 
 
-def _shapes(layout: Layout, depth: int, channels: int) -> dict[str, tuple[int, ...]]:
+def _size(stack: NDArray[Any]) -> tuple[int, int]:
+    depth, channels = (*stack.shape, 0, 0)[:2]
+    if channels not in CHANNELS or not 1 <= depth <= MAX_DEPTH:
+        raise PipelineError(f"a network has 1 to {MAX_DEPTH} inner layers of {CHANNELS} channels")
+    return depth, channels
+
+
+def _shapes(layout: Layout, layers: Layers) -> dict[str, tuple[int, ...]]:
+    depth, channels = _size(layers["body"])
     taps, colors = layout.averages().shape
     outputs = len(layout.output_colors())
     return {
@@ -113,12 +115,11 @@ def _shapes(layout: Layout, depth: int, channels: int) -> dict[str, tuple[int, .
     }
 
 
-def _joint_shapes(
-    layout: Layout, depth: int, channels: int, scale: int
-) -> dict[str, tuple[int, ...]]:
+def _joint_shapes(layout: Layout, layers: Layers) -> dict[str, tuple[int, ...]]:
     if layout.pattern is None:
         raise PipelineError("a joint network needs a pattern")
-    taps, outputs, wide = layout.window**2, 3 * (scale * layout.block) ** 2, COARSE_CHANNELS
+    (depth, channels), (middle_depth, wide) = _size(layers["body"]), _size(layers["middle"])
+    taps, outputs = layout.window**2, 3 * (scale_of(layout, layers) * layout.block) ** 2
     layout.block_colors()  # for its error
     return {
         "head": (taps + 6, channels),
@@ -128,9 +129,9 @@ def _joint_shapes(
         "tail": (outputs, 3, 3, channels),
         "trust": (4, outputs),
         "down": (4 * channels + SURROUNDINGS, wide),
-        "middle": (3, wide, 3, 3, wide),
+        "middle": (middle_depth, wide, 3, 3, wide),
         "deeper": (4 * wide + SURROUNDINGS, wide),
-        "coarse": (2, wide, 3, 3, wide),
+        "coarse": (_size(layers["coarse"])[0], wide, 3, 3, wide),
         "rise": (wide, 4 * wide),
         "up": (wide, 4 * channels),
     }
