@@ -76,6 +76,11 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _load_word(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    first, _ = locate(context, builder, signature, values, spare=-7)
+    return builder.bswap(builder.load(builder.bitcast(first, INT64.as_pointer()), align=1))
+
+
 def ask_for(builder: Any, address: Any, writing: bool, nearness: int) -> None:
     """Prefetch a byte, which need not exist. Nearness 3 is the first cache, and 2 the second."""
     prototype = ir.FunctionType(ir.VoidType(), [address.type, INT32, INT32, INT32])
@@ -169,6 +174,7 @@ def _loaded(array: Any, *index: Any) -> Any:
 
 define(vector.load, _loaded, _load)
 define(vector.load_wide, lambda *place: Vector(FLOAT, WIDE) if _loaded(*place) else None, _load)
+define(vector.load_word, lambda data, place: types.uint64, _load_word)
 define(vector.local_array, lambda shape: Rows(types.float32, len(shape), "C"), _local_array)
 define(vector.broadcast, _loaded, _broadcast)
 define(vector.store, lambda out, *rest: types.void if _loaded(out, *rest[:-1]) else None, _store)

@@ -94,6 +94,11 @@ def load_wide(array: NDArray[Any], *index: int) -> Lanes:
 
 
 @_primitive
+def load_word(data: NDArray[Any], place: int) -> Any:
+    """Eight bytes from `data[place]` on, as a uint64 with the first one highest."""
+
+
+@_primitive
 def local_array(shape: tuple[int, ...]) -> NDArray[Any]:
     """Uninitialised float32 on the stack, until the calling function ends. `shape` is constant."""
 

@@ -34,7 +34,7 @@ def test_a_stream_by_hand():
     scan = "ffda 0008 01 01 00 01 00 00"
     # From 128: +3 (11 11) and +3 (11 11); under the first, -1 (10 0) and then 0 (0).
     data = bytes.fromhex(f"ffd8 {frame} {table} {scan} ff00 8f ffd9")
-    assert lossless.decode(data, 4).tolist() == [[131, 134], [130, 130]]
+    assert lossless.decode([data], 4)[0].tolist() == [[131, 134], [130, 130]]
 
 
 @pytest.mark.parametrize("predictor", range(1, 8))
@@ -42,7 +42,7 @@ def test_a_stream_by_hand():
 def test_every_predictor(predictor, bits, components):
     truth = samples(bits, components)
     truth[5, 5:7, 0] = 0, 1 << (bits - 1)  # at 16 bits, the difference that has no bits
-    result = lossless.decode(encoded(truth, bits, predictor), truth.size)
+    (result,) = lossless.decode([encoded(truth, bits, predictor)], truth.size)
     assert np.array_equal(result, truth.reshape(len(truth), -1))
 
 
@@ -50,9 +50,9 @@ def test_a_stream_that_is_short_or_too_large_is_refused():
     truth = samples(12, 1)
     data = encoded(truth, 12)
     with pytest.raises(ValueError, match="cut short"):
-        lossless.decode(data[:-40], truth.size)
+        lossless.decode([data[:-40]], truth.size)
     with pytest.raises(ValueError, match="larger than its tile"):
-        lossless.decode(data, truth.size - 1)
+        lossless.decode([data], truth.size - 1)
 
 
 def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
@@ -69,7 +69,7 @@ def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
         damaged = np.frombuffer(data, np.uint8).copy()
         damaged[random.integers(2, 130, random.integers(1, 4))] = random.integers(256)
         try:
-            lossless.decode(damaged.tobytes(), 1 << 14)
+            lossless.decode([damaged.tobytes()], 1 << 14)
         except ValueError:
             refused += 1
     assert 0 < refused < 3000

@@ -4,22 +4,26 @@ Libraries take longer over it than the whole of `develop` takes over the picture
 """
 
 import struct
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isp.compiler.kernels import kernel
+from isp.compiler.vector import load_word
 from isp.engine.calls import call_once
 
 _FRAME, _TABLES, _SCAN, _RESTARTS = 0xC3, 0xC4, 0xDA, 0xDD
 _LONGEST = 16  # bits of a code, and of a difference
 _QUICK = 11  # codes up to this long are looked up at once
+_SHORT = 19  # bits of a code with its difference, so that a word holds three
+_LOWEST_BITS = np.uint64(0x0101010101010101)
 _SYMBOLS = 256
 _PADDING = 16  # bytes after the last sample, with the end's marker
 _TABLE = _LONGEST + _SYMBOLS  # the count of codes of each length, and then their meanings
 
-_Bits = tuple[Any, Any, Any]  # those in hand, the next one highest; their count; the words taken
+Bytes = NDArray[np.uint8]
 
 
 class RareError(ValueError):
@@ -30,58 +34,88 @@ class DoubtfulError(ValueError):
     """Its samples do not end where it does."""
 
 
-def _unstuff(clean: NDArray[np.uint8], stream: NDArray[np.uint8]) -> int:
-    """Drop the zero after each 0xFF, and order the bytes as little-endian words. Gives a count."""
-    count, last = 0, np.uint8(0)
-    for byte in stream:
-        clean[np.uint64(count ^ 3)] = byte
-        count, last = count + ((last != 0xFF) | (byte != 0)), byte
+class _Tile(NamedTuple):
+    """What a JPEG's headers say."""
+
+    height: int
+    length: int  # samples in a row
+    components: int
+    predictor: int
+    middle: int  # what the first sample is expected to be
+    size: int  # bytes of its coded samples
+    spare: int  # how many of those may be left over
+
+
+def _unstuff(clean: Bytes, data: Bytes, place: int, end: int) -> int:
+    """Drop the zero after each 0xFF, and count what is left. `data` goes on past `end`."""
+    count = 0
+    while place < end:
+        word, taken = load_word(data, place), min(end - place, 8)
+        for index in range(8):
+            clean[np.uint64(count + index)] = word >> np.uint64(56 - 8 * index)
+        if (~word - _LOWEST_BITS) & word & _LOWEST_BITS << np.uint64(7):  # some byte is 0xFF
+            taken = 1
+            while data[place + taken - 1] != 0xFF:
+                taken += 1
+            place += data[place + taken] == 0
+        place, count = place + taken, count + taken
     return count
 
 
 def _entry(length: int, size: Any) -> Any:
-    """The bits of a code and its difference together, and above them the difference's size."""
-    return length + np.int64(size) % _LONGEST + (np.int64(size) << 8)  # the greatest has no bits
+    """The bits of a code and its difference together; higher up, a mask for the difference."""
+    if size == _LONGEST:  # it has no bits, and this mask makes 2 ** 15 of any
+        return length | 1 << 31
+    return length + size | ((1 << size) - 1) << 16
 
 
-def _fill(quick: NDArray[np.uint16], table: NDArray[np.uint8]) -> None:
-    """An entry for each way in which the stream may go on, or zero if its code is long."""
-    place = symbol = 0
-    for length in range(1, _QUICK + 1):
-        for _ in range(table[length - 1]):
-            end = min(place + (1 << (_QUICK - length)), len(quick))
-            for each in range(place, end):
-                quick[np.uint64(each)] = _entry(length, table[_LONGEST + symbol])
-            place, symbol = end, symbol + 1
+def _fill(quick: NDArray[np.uint32], first: int, table: Bytes) -> None:
+    """An entry for each way in which the stream may go on, or zero if it takes many bits."""
+    length = symbol = last = entry = end = 0
+    for place in range(1 << _QUICK):
+        if place == end:
+            while symbol == last and length < _QUICK:
+                length, last = length + 1, last + table[length]
+            entry = 0
+            if symbol < last:
+                entry = _entry(length, np.int64(table[_LONGEST + symbol]))
+                symbol, end = symbol + 1, end + (1 << (_QUICK - length))
+        quick[np.uint64(first + place)] = entry if entry & 63 <= _SHORT else 0
 
 
-def _search(table: NDArray[np.uint8], ahead: Any) -> Any:
+def _search(table: Bytes, ahead: Any) -> Any:
     """The entry of any code, from the next 16 bits."""
     first = symbol = 0
     for length in range(1, len(table) - _SYMBOLS + 1):
         rank, count = (ahead >> (_LONGEST - length)) - first, table[length - 1]
         if 0 <= rank < count:
-            return _entry(length, table[_LONGEST + symbol + rank])
+            return _entry(length, np.int64(table[_LONGEST + symbol + rank]))
         first, symbol = 2 * (first + count), symbol + count
     raise ValueError
 
 
-def _next(
-    bits: _Bits, words: NDArray[np.uint32], quick: NDArray[np.uint16], tables: Any, which: Any
-) -> tuple[Any, _Bits]:
-    """A difference. Nothing branches on whether a word fits: a part of it does no harm."""
-    waiting, held, taken = bits
-    waiting |= np.uint64(words[np.uint64(taken)]) << np.uint64(32) >> np.uint64(held)
-    fits = np.int64(held <= 32)
-    entry = np.int64(quick[which << np.uint64(_QUICK) | waiting >> np.uint64(64 - _QUICK)])
-    if entry == 0:
-        entry = _search(tables[which], np.int64(waiting >> np.uint64(64 - _LONGEST)))
-    used, size = entry & 63, entry >> 8
-    ones = (1 << size) - 1
-    difference = np.int64(waiting >> np.uint64(64 - used)) & ones
-    difference -= ones * (2 * difference <= ones)  # a leading zero means less than nothing
-    bits = waiting << np.uint64(used), held + 32 * fits - used, taken + fits
-    return 1 << 15 if size == _LONGEST else difference, bits
+def _read_row(
+    sums: NDArray[np.uint16], clean: Bytes, bit: int, codes: Any, step: int, length: int
+) -> int:
+    """Add each difference to the sum `step` before it, and give the next row's first bit."""
+    quick, starts, tables, first_table = codes
+    x, made = 0, sums[step:]
+    while x < length:
+        ahead, stop = load_word(clean, bit >> 3) << np.uint64(bit & 7), min(x + 3, length)
+        while x < stop:
+            start = starts[np.uint64(x)]
+            entry = np.int64(quick[start + (ahead >> np.uint64(64 - _QUICK))])
+            if entry == 0:
+                ahead, stop = load_word(clean, bit >> 3) << np.uint64(bit & 7), x
+                table = tables[first_table + (start >> _QUICK)]
+                entry = _search(table, np.int64(ahead >> np.uint64(64 - _LONGEST)))
+            ahead = ahead << np.uint64(entry & 63) | ahead >> np.uint64(-entry & 63)
+            ones = entry >> 16
+            difference = np.int64(ahead) & ones
+            difference -= ones * (2 * difference <= ones)  # a leading zero means less than nothing
+            made[np.uint64(x)] = sums[np.uint64(x)] + difference
+            x, bit = x + 1, bit + (entry & 63)
+    return bit
 
 
 def _predicted(left: Any, up: Any, corner: Any, predictor: int) -> Any:
@@ -96,41 +130,56 @@ def _predicted(left: Any, up: Any, corner: Any, predictor: int) -> Any:
     )[predictor - 1]
 
 
+def _predict_again(
+    out: NDArray[np.uint16],
+    row: int,
+    step: int,
+    length: int,
+    predictor: int,
+    sums: NDArray[np.uint16],
+) -> None:
+    for x in range(step, length):
+        here = row + x
+        left, up = np.int64(out[np.uint64(here - step)]), np.int64(out[np.uint64(here - length)])
+        expected = _predicted(left, up, np.int64(out[np.uint64(here - length - step)]), predictor)
+        out[np.uint64(here)] = expected + sums[np.uint64(x + step)] - sums[np.uint64(x)]
+
+
 @kernel
 def _decode(
     out: NDArray[np.uint16],
-    stream: NDArray[np.uint8],
-    clean: NDArray[np.uint8],
-    words: NDArray[np.uint32],
-    tables: NDArray[np.uint8],
-    quick: NDArray[np.uint16],
-    predictor: int,
-    middle: int,
-    spare: int,
+    data: Bytes,
+    tiles: NDArray[np.int64],
+    tables: Bytes,
+    clean: Bytes,
+    quick: NDArray[np.uint32],
+    starts: NDArray[np.uint32],
+    sums: NDArray[np.uint16],
 ) -> None:
-    """`words` are the memory of `clean`, which has room for a whole row past the stream's end."""
-    step, length = len(tables), _unstuff(clean, stream)
-    for component in range(step):
-        _fill(quick[component << _QUICK : (component + 1) << _QUICK], tables[component])
-    bits: _Bits = np.uint64(0), 0, 0
-    for y in range(len(out)):
-        row, above, which = out[y], out[max(y - 1, 0)], np.uint64(0)
-        for x in range(len(row)):
-            difference, bits = _next(bits, words, quick, tables, which)
-            here, before = np.uint64(x), np.uint64(x - step)
-            if x < step:
-                expected = np.int64(above[here] if y else middle)
-            elif predictor == 1 or y == 0:
-                expected = np.int64(row[before])
-            else:
-                up, corner = np.int64(above[here]), np.int64(above[before])
-                expected = _predicted(np.int64(row[before]), up, corner, predictor)
-            row[here] = expected + difference
-            which = np.uint64(0 if np.int64(which) + 1 == step else np.int64(which) + 1)
-        if 32 * bits[2] - bits[1] > 8 * length:
+    """Tiles follow each other in the first four. `clean` has room for a row past a tile's end."""
+    row = place = table = 0
+    for tile in range(len(tiles)):
+        height, length, step, predictor, middle, size, spare = tiles[tile]
+        bit, end = 0, _unstuff(clean, data, place, place + size)
+        for component in range(step):
+            _fill(quick, component << _QUICK, tables[table + component])
+            sums[component] = middle
+        for x in range(length):
+            starts[x] = x % step << _QUICK
+        for y in range(height):
+            bit = _read_row(sums, clean, bit, (quick, starts, tables, table), step, length)
+            if bit > 8 * end:
+                raise ValueError
+            for x in range(length):
+                out[np.uint64(row + x)] = sums[np.uint64(step + x)]
+            if y and predictor != 1:
+                _predict_again(out, row, step, length, predictor, sums)
+            for component in range(step):
+                sums[component] = sums[step + component]
+            row += length
+        if bit < 8 * (end - spare):
             raise ValueError
-    if 32 * bits[2] - bits[1] < 8 * (length - spare):
-        raise ValueError
+        place, table = place + size, table + step
 
 
 def _tables(segment: bytes) -> dict[int, bytes]:
@@ -144,8 +193,8 @@ def _tables(segment: bytes) -> dict[int, bytes]:
     return found
 
 
-def decode(data: bytes, most: int) -> NDArray[Any]:
-    """Rows of at most so many samples in all. What is no JPEG at all is a plain ValueError."""
+def _parsed(data: bytes, most: int) -> tuple[_Tile, bytes, memoryview]:
+    """Its headers, each component's Huffman table, and its coded samples."""
     segments: dict[int, bytes] = {}
     tables: dict[int, bytes] = {}
     position = 2
@@ -168,13 +217,33 @@ def decode(data: bytes, most: int) -> NDArray[Any]:
         raise RareError("it is a rare kind of lossless JPEG")
     if height * width * count > most:
         raise RareError("a JPEG is larger than its tile")
-    out, stream = np.empty((height, width * count), np.uint16), data[position:]
-    words = np.zeros(len(stream) // 4 + width * count + 4, np.uint32)
-    codes = np.frombuffer(used, np.uint8).reshape(count, _TABLE)
-    rooms = words.view(np.uint8), words, codes, np.zeros(count << _QUICK, np.uint16)
+    stream = memoryview(data)[position:]
     # Some writers pad a tile after its end, and then its length tells nothing.
     spare = _PADDING if data.endswith(b"\xff\xd9") else len(stream)
-    settings = predictor, 1 << (bits - 1), spare
-    if not call_once(_decode, out, np.frombuffer(stream, np.uint8), *rooms, *settings):
+    tile = _Tile(height, width * count, count, predictor, 1 << (bits - 1), len(stream), spare)
+    return tile, used, stream
+
+
+def decode(jpegs: Sequence[bytes], most: int) -> list[NDArray[np.uint16]]:
+    """Each one's rows, of at most so many samples. What is no JPEG at all is a plain ValueError.
+
+    One call takes several, since only that call lets other threads run.
+    """
+    tiles, tables, streams = zip(*(_parsed(each, most) for each in jpegs), strict=True)
+    greatest = _Tile(*map(max, zip(*tiles, strict=True)))
+    ends = np.cumsum([tile.height * tile.length for tile in tiles])
+    out = np.empty(ends[-1], np.uint16)
+    if not call_once(
+        _decode,
+        out,
+        np.frombuffer(b"".join([*streams, bytes(_PADDING)]), np.uint8),
+        np.array(tiles, np.int64),
+        np.frombuffer(b"".join(tables), np.uint8).reshape(-1, _TABLE),
+        np.zeros(greatest.size + 4 * greatest.length + 2 * _PADDING, np.uint8),
+        np.empty(greatest.components << _QUICK, np.uint32),
+        np.empty(greatest.length, np.uint32),
+        np.empty(2 * greatest.components + greatest.length, np.uint16),
+    ):
         raise DoubtfulError("a JPEG is damaged or cut short")
-    return out
+    parts = zip(np.split(out, ends[:-1]), tiles, strict=True)
+    return [part.reshape(tile.height, tile.length) for part, tile in parts]

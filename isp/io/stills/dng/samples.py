@@ -4,6 +4,7 @@ import itertools
 import math
 import threading
 import zlib
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -31,6 +32,7 @@ from isp.io.stills.dng import lossless
 _INTEGER_PREDICTORS = {2: 1, 34892: 2, 34893: 4}
 _FLOAT_PREDICTORS = {3: 1, 34894: 2, 34895: 4}
 _SLACK_BYTES = 1 << 16
+_GROUP_BYTES = 1 << 20  # of tiles that a thread decodes at a time
 
 
 def read_samples(raw: Directory) -> NDArray[Any] | None:
@@ -82,6 +84,7 @@ class _Decoder:
         is_wide = self.is_float or self.bits > 16
         self.curve = linearization(raw)[: 0 if is_wide else None]
         self.pixels = np.empty((height, width, samples), np.float32 if is_wide else np.uint16)
+        self.most = self.rows * self.columns * self.samples * self.pixels.itemsize  # in a tile
 
     def run(self) -> NDArray[Any]:
         jobs = list(zip(itertools.product(*self.corners), self.places, strict=False))
@@ -93,13 +96,16 @@ class _Decoder:
                 self._read_in_place(self.pixels[top : top + self.rows], start)
             return self.pixels
         threads = min(core_count(), len(jobs))
+        size = max(min(_GROUP_BYTES // self.most, len(jobs) // threads), 1)
 
-        def decode_share(first: int) -> None:
-            for corner, place in jobs[first::threads]:
-                self._fill(*corner, *place, core_count() // threads)
+        def decode_group(first: int) -> None:
+            corners, places = zip(*jobs[first : first + size], strict=True)
+            decoded = self._decoded(corners, self._read(places), core_count() // threads)
+            for corner, values in zip(corners, decoded, strict=True):
+                self._fill(*corner, values)
 
         with ThreadPoolExecutor(threads, "isp-read") as pool:
-            list(pool.map(decode_share, range(threads)))
+            list(pool.map(decode_group, range(0, len(jobs), size)))
         return self.pixels
 
     def _read_in_place(self, strip: NDArray[Any], start: int) -> None:
@@ -111,16 +117,24 @@ class _Decoder:
             for part in np.array_split(strip, 1 + strip.size // 100_000):
                 part[:] = self.curve.take(part, mode="clip")
 
-    def _fill(self, plane: int, top: int, left: int, start: int, count: int, threads: int) -> None:
+    def _read(self, places: Sequence[tuple[int, int]]) -> list[bytes]:
+        limit = 4 * self.most + _SLACK_BYTES
+        with self.lock:
+            return [self.tiff.read(start, max(min(count, limit), 0)) for start, count in places]
+
+    def _decoded(
+        self, corners: Sequence[tuple[int, ...]], stored: Sequence[bytes], threads: int
+    ) -> Iterable[NDArray[Any]]:
+        if self.compression == JPEG:
+            return lossless.decode(stored, self.most // 2)
+        if self.compression == JPEG_XL:
+            return (self._from_jpeg_xl(data, threads) for data in stored)
+        heights = (min(self.rows, len(self.pixels) - top) for _, top, _ in corners)
+        return map(self._unpacked, stored, heights)
+
+    def _fill(self, plane: int, top: int, left: int, values: NDArray[Any]) -> None:
         target = self.pixels[top : top + self.rows, left : left + self.columns]
         target = target[..., plane : plane + self.samples]
-        most = self.rows * self.columns * self.samples * self.pixels.itemsize
-        with self.lock:
-            data = self.tiff.read(start, max(min(count, 4 * most + _SLACK_BYTES), 0))
-        if self.compression in (JPEG, JPEG_XL):
-            values = self._by_codec(data, most, threads)
-        else:
-            values = self._unpacked(data, len(target))
         # A JPEG may have another shape than its tile, such as two colours at half the width.
         values = values.reshape(-1, self.columns, self.samples)[: len(target), : target.shape[1]]
         if values.shape != target.shape or (values.dtype.kind == "f") != self.is_float:
@@ -128,12 +142,10 @@ class _Decoder:
             raise kind("a strip or tile does not hold what the tags say")
         target[...] = self.curve.take(values, mode="clip") if len(self.curve) else values
 
-    def _by_codec(self, data: bytes, most: int, threads: int) -> NDArray[Any]:
-        if self.compression == JPEG:
-            return lossless.decode(data, most // 2)
+    def _from_jpeg_xl(self, data: bytes, threads: int) -> NDArray[Any]:
         import imagecodecs
 
-        room = np.empty(most, np.uint8).data  # so that no stream can ask for more
+        room = np.empty(self.most, np.uint8).data  # so that no stream can ask for more
         return np.asarray(imagecodecs.jpegxl_decode(data, numthreads=threads, out=room))
 
     def _unpacked(self, data: bytes, rows: int) -> NDArray[Any]:
