@@ -1,5 +1,6 @@
 """The primitives of `vector.py` that touch memory."""
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -21,11 +22,11 @@ from isp.compiler.numba_types import (
 )
 from isp.compiler.vector import SHORT_TABLE, SLACK, WIDE
 
-# By lanes: the feature of x86 that shuffles a vector by another, which LLVM finds by itself only
+# By lanes: the feature of x86 that shuffles so many vectors by another, which LLVM finds by itself only
 # now and then.
 SHUFFLES = {
-    8: ("+avx2", "llvm.x86.avx2.permps"),
-    16: ("+avx512f", "llvm.x86.avx512.permvar.sf.512"),
+    8: ("+avx2", "llvm.x86.avx2.permps", 1),
+    16: ("+avx512f", "llvm.x86.avx512.vpermi2var.ps.512", 2),
 }
 
 
@@ -38,23 +39,24 @@ def locate(
     any index may be anything.
     """
     array_type = signature.args[0]
-    array = context.make_array(array_type)(context, builder, values[0])
-    shape = cgutils.unpack_tuple(builder, array.shape)
-    strides = cgutils.unpack_tuple(builder, array.strides)
+    # Not `make_array`, which goes through memory, and gives LLVM much more to tidy.
+    field = partial(context.data_model_manager[array_type].get, builder, values[0])
+    data, shape, strides = field("data"), field("shape"), field("strides")
+    length = builder.extract_value(shape, array_type.ndim - 1)
     index = [
         context.cast(builder, values[axis], signature.args[axis], types.int64)
         for axis in range(1, array_type.ndim + 1)
     ]
     if context.enable_boundscheck and spare is not None:
-        limits = [*shape[:-1], builder.add(shape[-1], INT64(spare))]
+        limits = [*cgutils.unpack_tuple(builder, shape)[:-1], builder.add(length, INT64(spare))]
         for position, limit in zip(index, limits, strict=True):
             with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", position, limit)):
                 context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
-    row = builder.bitcast(array.data, INT8.as_pointer())
-    for position, stride in zip(index[:-1], strides, strict=False):
-        row = builder.gep(row, [builder.mul(position, stride)])
-    element = builder.gep(builder.bitcast(row, array.data.type), [index[-1]])
-    return element, builder.sub(shape[-1], index[-1])
+    row = builder.bitcast(data, INT8.as_pointer())
+    for axis, position in enumerate(index[:-1]):
+        row = builder.gep(row, [builder.mul(position, builder.extract_value(strides, axis))])
+    element = builder.gep(builder.bitcast(row, data.type), [index[-1]])
+    return element, builder.sub(length, index[-1])
 
 
 def _vector_address(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> Any:
@@ -140,16 +142,19 @@ def _look_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     def bits(mask: int) -> Any:
         return builder.and_(indices, ir.Constant(indices.type, mask))
 
-    feature, name = SHUFFLES[kind.lanes]
+    feature, name, count = SHUFFLES[kind.lanes]
     if feature not in processor()[1].split(","):
         return _entries(builder, table, bits(SHORT_TABLE - 1))
-    parts, step = [], kind.lanes
+    parts, step = [], kind.lanes * count
     for first in range(0, SHORT_TABLE, step):
-        address = builder.bitcast(builder.gep(table, [INT64(first)]), kind.llvm.as_pointer())
-        part = builder.load(address, align=4)
-        prototype = ir.FunctionType(kind.llvm, [kind.llvm, indices.type])
+        starts = (builder.gep(table, [INT64(at)]) for at in range(first, first + step, kind.lanes))
+        given = [
+            builder.load(builder.bitcast(at, kind.llvm.as_pointer()), align=4) for at in starts
+        ]
+        given.insert(1, indices)
+        prototype = ir.FunctionType(kind.llvm, [each.type for each in given])
         shuffle = cgutils.get_or_insert_function(builder.module, prototype, name)
-        parts.append(builder.call(shuffle, [part, indices]))
+        parts.append(builder.call(shuffle, given))
     while len(parts) > 1:
         is_upper = builder.icmp_unsigned("!=", bits(step), ir.Constant(indices.type, None))
         parts = [

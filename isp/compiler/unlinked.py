@@ -10,7 +10,13 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_NEEDLESS = {"inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting"}
+_NEEDLESS = {
+    "inline_closure_likes",
+    "nopython_rewrites",
+    "inline_overloads",
+    "with_lifting",
+    "ir_legalization",  # which frees each variable after its last use
+}
 
 
 class _Library(JITCodeLibrary):

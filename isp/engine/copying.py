@@ -1,5 +1,7 @@
 """The engine's own kernels: copies, and the filling of halos at the frame's edge."""
 
+import numpy as np
+
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel, wide_kernel
 from isp.compiler.vector import LANES, load, store
@@ -59,10 +61,11 @@ def extend(
     right, bottom = needed.left + needed.width, needed.top + needed.height
     for start, end in ((needed.left, min(right, 0)), (max(needed.left, size[1]), right)):
         for x in range(start, end):
-            inside = _stand_in(x, size[1], period[1], mirror) - place.left
+            inside = np.uint64(_stand_in(x, size[1], period[1], mirror) - place.left)
+            outside = np.uint64(x - place.left)
             for channel in range(planes.shape[0]):
                 for y in range(first_row, end_row):
-                    planes[channel, y, x - place.left] = planes[channel, y, inside]
+                    planes[channel, y, outside] = planes[channel, y, inside]
     for start, end in ((needed.top, min(bottom, 0)), (max(needed.top, size[0]), bottom)):
         for y in range(start, end):
             inside = _stand_in(y, size[0], period[0], mirror) - place.top

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from isp.base.errors import PipelineError
 from isp.base.region import Region
-from isp.compiler.kernels import Planes, kernel, wide_kernel
+from isp.compiler.kernels import Kernel, Planes, kernel, wide_kernel
 from isp.compiler.vector import (
     LANES,
     Lanes,
@@ -155,10 +155,10 @@ def _across(source: Planes, y: int, x: int, columns: int) -> _Across:
 def _may_be_bad(above: _Across, own: _Across, below: _Across, bar: float) -> bool:
     """By bounds on `_inner_range`: one from the neighbours in line, one from the diagonal ones.
 
-    Any sample of each gives a bound, so it does no harm that `lesser` errs below black.
+    Any sample of each gives a bound, so it does no harm that these two err below black.
     """
-    low = maximum(lesser(lesser(above[0], below[0]), own[1]), lesser(above[1], below[1]))
-    high = minimum(greater(greater(above[0], below[0]), own[2]), greater(above[2], below[2]))
+    low = greater(lesser(lesser(above[0], below[0]), own[1]), lesser(above[1], below[1]))
+    high = lesser(greater(greater(above[0], below[0]), own[2]), greater(above[2], below[2]))
     hot = own[0] - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
     return any_lane((hot > bar) | (low > maximum(own[0] * (_SHORT_OF / _DEAD_SHARE), bar)))
 
@@ -186,48 +186,61 @@ def _lowest_bit(bits: int) -> int:
     return (to_bits(splat(float(bits & -bits)))[0] >> 23) - 127
 
 
-@wide_kernel
-def _mend_outliers(
-    out: Planes,
-    source: Planes,
-    place: Region,
-    window: Region,
-    ranked: NDArray[np.float32],
-    sensor: Sensor,
-    threshold: float,
-) -> None:
-    """Tests on samples of the same site, in vectors, clear nearly all; the rest are judged."""
-    picture = source, 0, window, sensor, ranked
-    offsets, height, width = sensor
-    rows, columns = offsets.shape[0], offsets.shape[1]
-    top, left = place.top - window.top, place.left - window.left
-    for x in range(0, out.shape[2], LANES):
+def _edge_bit(y: int, start: int, last: int, rows: int) -> int:
+    """For the row of the run from `start` to `last` that lies less than a period past `y`."""
+    bit = (last - y) // rows
+    return 1 << bit if 0 <= bit <= (last - start) // rows else 0
+
+
+@cache
+def _outlier_mender(rows: int, columns: int) -> Kernel:
+    """For a pattern of this period, which as a constant saves a third of the instructions."""
+
+    @wide_kernel
+    def mend_outliers(
+        out: Planes,
+        source: Planes,
+        place: Region,
+        window: Region,
+        ranked: NDArray[np.float32],
+        sensor: Sensor,
+        threshold: float,
+    ) -> None:
+        """Tests on samples of the same site, in vectors, clear nearly all; the rest are judged."""
+        picture, (_, height, width) = (source, 0, window, sensor, ranked), sensor
+        top, left = place.top - window.top, place.left - window.left
         for first in range(rows):
-            above = _across(source, top + first - rows, left + x, columns)
-            own = _across(source, top + first, left + x, columns)
             for start in range(first, out.shape[1], _RUN * rows):
-                # Suspects are noted and not branched on, since no processor can guess them.
-                suspects, last = 0, start
-                for last in range(start, min(start + _RUN * rows, out.shape[1]), rows):
-                    below = _across(source, top + last + rows, left + x, columns)
-                    may = _may_be_bad(above, own, below, threshold * _SHORT_OF)
-                    suspects = 2 * suspects + (may | _at_edge(place.top + last, rows, height))
-                    store(out, 0, last, x, own[0])
-                    above, own = own, below
-                while suspects:
-                    y = last - _lowest_bit(suspects) * rows
-                    suspects &= suspects - 1
-                    suspicion = _suspicion(source, top + y, left + x, rows, columns, threshold)
-                    row = place.top + y
-                    at_end = _at_edge(row, rows, height)
-                    if not (at_end or any_lane(suspicion > threshold)):
-                        continue
-                    for lane in range(min(LANES, out.shape[2] - x, width - place.left - x)):
-                        column = place.left + x + lane
-                        # There the halo repeats a sample, which would clear itself.
-                        repeats = at_end & ((rows > 2) | _at_edge(column, columns, width))
-                        if ((suspicion[lane] > threshold) | repeats) & (row < height):
-                            out[0, y, x + lane] = _judged(picture, row, column, threshold)
+                last = start + min((out.shape[1] - 1 - start) // rows, _RUN - 1) * rows
+                edges = _edge_bit(-place.top, start, last, rows)
+                edges |= _edge_bit(height - rows - place.top, start, last, rows)
+                for x in range(0, out.shape[2], LANES):
+                    above = _across(source, top + start - rows, left + x, columns)
+                    own = _across(source, top + start, left + x, columns)
+                    # Suspects are noted and not branched on, since no processor can guess them.
+                    suspects = 0
+                    for y in range(start, last + 1, rows):
+                        below = _across(source, top + y + rows, left + x, columns)
+                        may = _may_be_bad(above, own, below, threshold * _SHORT_OF)
+                        store(out, 0, y, x, own[0])
+                        suspects, above, own = 2 * suspects + may, own, below
+                    suspects |= edges
+                    while suspects:
+                        y = last - _lowest_bit(suspects) * rows
+                        suspects &= suspects - 1
+                        suspicion = _suspicion(source, top + y, left + x, rows, columns, threshold)
+                        row = place.top + y
+                        at_end = _at_edge(row, rows, height)
+                        if not (at_end or any_lane(suspicion > threshold)):
+                            continue
+                        for lane in range(min(LANES, out.shape[2] - x, width - place.left - x)):
+                            column = place.left + x + lane
+                            # There the halo repeats a sample, which would clear itself.
+                            repeats = at_end & ((rows > 2) | _at_edge(column, columns, width))
+                            if ((suspicion[lane] > threshold) | repeats) & (row < height):
+                                out[0, y, x + lane] = _judged(picture, row, column, threshold)
+
+    return mend_outliers
 
 
 def without_outliers(source: Operand, threshold: float) -> Tiled:
@@ -238,7 +251,7 @@ def without_outliers(source: Operand, threshold: float) -> Tiled:
     halo = int(reach[0]), int(reach[1])
     return Tiled(
         format,
-        _mend_outliers,
+        _outlier_mender(*sensor.offsets.shape[:2]),
         args=(sensor, threshold),
         workspace=_NEIGHBOURS,
         halo=halo,

@@ -17,12 +17,14 @@ from isp.compiler.vector import (
     WIDE,
     Integers,
     Lanes,
+    any_lane,
     lane_numbers,
     load,
     look_up,
     maximum,
     minimum,
     prefetch,
+    select,
     splat,
     sqrt,
     store,
@@ -136,13 +138,19 @@ def _blend_rows(line: Values, table: Values, row: float, start: int, stop: int) 
         store(line, index, upper + (load(table, above + 1, index) - upper) * (row - above))
 
 
+def _at_corner(line: Values, corner: int, below: Integers, by_level: Lanes) -> Lanes:
+    low = look_up(line, corner * LEVELS, below)
+    return low + (look_up(line, corner * LEVELS + 1, below) - low) * by_level
+
+
 def _read(line: Values, column: Lanes, below: Integers, by_level: Lanes) -> Lanes:
     """Between two levels, and between the corners that these columns of the grid lie among."""
-    total = splat(0.0)
-    for corner in range(int(column[0]), int(column[LANES - 1]) + 2):
-        low = look_up(line, corner * LEVELS, below)
-        value = low + (look_up(line, corner * LEVELS + 1, below) - low) * by_level
-        total += value * maximum(1.0 - abs(column - corner), 0.0)
+    corner, total = int(column[0]), splat(0)
+    left = _at_corner(line, corner, below, by_level)
+    while any_lane(column >= corner):  # as a rule, once
+        right = _at_corner(line, corner + 1, below, by_level)
+        total = select(column >= corner, left + (right - left) * (column - corner), total)
+        left, corner = right, corner + 1
     return total
 
 
@@ -170,8 +178,9 @@ def _apply(
             _blend_rows(veil_line, veils, row, start, stop)
         for x in range(0, out.shape[2], LANES):
             color = load(firsts, 0, y, x), load(seconds, 0, y, x), load(thirds, 0, y, x)
-            for plane in (firsts, seconds, thirds):  # a still comes from main memory
-                prefetch(plane, 0, y + 1, x)
+            prefetch(firsts, 0, y + 1, x)  # a still comes from main memory
+            prefetch(seconds, 0, y + 1, x)
+            prefetch(thirds, 0, y + 1, x)
             below, by_level = _level(grid, *color)
             column = (lane_numbers() + splat(place.left + x + 0.5)) * grid.across
             column = clamp(column, 0.0, last)

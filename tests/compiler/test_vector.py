@@ -71,7 +71,7 @@ def test_arithmetic_agrees_with_numpy(declare):
 @pytest.mark.parametrize("has_shuffles", [True, False])
 def test_look_up_wraps_around_its_part_of_the_table(lanes, has_shuffles, monkeypatch):
     if not has_shuffles:
-        monkeypatch.setitem(memory.SHUFFLES, lanes, ("+none", ""))
+        monkeypatch.setitem(memory.SHUFFLES, lanes, ("+none", "", 1))
 
     @wide_kernel
     def look_up(out, source, table):

@@ -23,7 +23,7 @@ _MATHS = (
     *("sinh", "sqrt", "tan", "tanh", "trunc"),
 )
 _EVERYWHERE = {"memcpy", "memmove", "memset", *_MATHS, *(f"{name}f" for name in _MATHS)}
-_SHUFFLES = {name for _, name in SHUFFLES.values()}
+_SHUFFLES = {name for _, name, _ in SHUFFLES.values()}
 
 
 class Target(NamedTuple):
