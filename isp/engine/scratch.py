@@ -94,8 +94,9 @@ def arrange(
         return {}, 0
     held = []
     for host, sharing in sharers.items():
-        boxes = footprints[host].held
-        for each in (footprints[index] for index in sharing[1:]):
+        # The last one is needed wherever any is, since each is read by the next.
+        boxes = footprints[sharing[-1]].held
+        for each in (footprints[index] for index in sharing[:-1]):
             boxes = np.where(each.is_needed[:, None, None], union(boxes, each.held), boxes)
         held.append(boxes)
     heights, widths = np.moveaxis(extents(np.array(held)), 2, 0)

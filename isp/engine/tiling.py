@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +31,15 @@ _ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 _COLUMNS = (128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _COLUMN_STEP = 32
 _SAMPLE_BAND = 4
-_LONGEST_STRIP = 16  # tiles; Ctrl-C waits for its end
-_SHORT_STRIPS = 6  # about how many more a pass is cut into for each further thread
+_LONGEST_STRIP = 24  # tiles; Ctrl-C waits for its end
+_SHORT_STRIPS = 5  # about how many more a pass is cut into for each further thread
+_SHORTEST_STRIP = 4  # times what the halo at its top costs
+
+
+class _Choice(NamedTuple):
+    shape: Shape
+    cost: float = 0
+    shortest: int = 1  # tiles in a strip
 
 
 @cache
@@ -73,46 +81,54 @@ def grids(
         bands = _sample(operations[sinks[0]], tile or (1, even))
         return [Grid({sinks[0]: bands}, np.zeros(len(bands), bool))]
     if tile and sinks:
-        return [_cut(operations, sinks, tile, threads)]
-    groups: list[tuple[list[int], Shape, float]] = []
+        return [_cut(operations, sinks, _Choice(tile), threads)]
+    groups: list[tuple[list[int], _Choice]] = []
     for sink in sinks:
-        shape, cost = _choose(operations, [sink], threads)
-        for position, (members, _, apart) in enumerate(groups):
+        alone = _choose(operations, [sink], threads)
+        for position, (members, apart) in enumerate(groups):
             together = _choose(operations, [*members, sink], threads)
-            if together[1] <= apart + cost:
-                groups[position] = ([*members, sink], *together)
+            if together.cost <= apart.cost + alone.cost:
+                groups[position] = [*members, sink], together
                 break
         else:
-            groups.append(([sink], shape, cost))
-    return [_cut(operations, members, shape, threads) for members, shape, _ in groups]
+            groups.append(([sink], alone))
+    return [_cut(operations, members, choice, threads) for members, choice in groups]
 
 
-def _cut(operations: Sequence[Operation], sinks: Sequence[int], shape: Shape, threads: int) -> Grid:
+def _cut(
+    operations: Sequence[Operation], sinks: Sequence[int], choice: _Choice, threads: int
+) -> Grid:
     """Cover every sink with one grid of tiles."""
+    shape = choice.shape
     height, width = _size(operations[sinks[0]])
     rows, columns = -(-height // shape[0]), -(-width // shape[1])
     if rows * columns > MAX_TILES:
         raise UsageError(
             f"tiles of {shape} cut {width}x{height} into more than {MAX_TILES:,}; use larger ones"
         )
-    places = np.array(list(_in_strips(rows, columns, threads)))
+    places = np.array(list(_in_strips(rows, columns, threads, choice.shortest)))
     corners = places[:, :2] * shape
     boxes = np.stack([corners, corners + np.array(shape)], axis=-1)
     return Grid(_place(operations, sinks, boxes), places[:, 2] > 0)
 
 
-def _in_strips(rows: int, columns: int, threads: int) -> Iterator[tuple[int, int, int]]:
+def _in_strips(
+    rows: int, columns: int, threads: int, shortest: int
+) -> Iterator[tuple[int, int, int]]:
     """Each tile's row and column, and its place in its strip.
 
     Strips grow shorter toward the end, so that the threads finish together.
     """
-    tops = [(top, column) for top in range(0, rows, _LONGEST_STRIP) for column in range(columns)]
+    longest = -(-rows // -(-rows // _LONGEST_STRIP))
+    shortest = min(shortest, -(-rows * columns // threads))
+    tops = [(top, column) for top in range(0, rows, longest) for column in range(columns)]
     # Threads start far apart. Side by side, each would clear the same fresh pages of the output.
     share, left = -(-len(tops) // threads), rows * columns
     for top, column in (each for first in range(share) for each in tops[first::share]):
-        end = min(top + _LONGEST_STRIP, rows)
+        end = min(top + longest, rows)
         while top < end:
-            length = min(end - top, -(-left // (2 * threads - 1)))
+            length = max(-(-left // (2 * threads - 1)), shortest)
+            length = end - top if end - top < length + shortest - 1 else length
             yield from ((top + place, column, place) for place in range(length))
             top, left = top + length, left - length
 
@@ -130,10 +146,8 @@ def _sample(operation: Operation, shape: Shape) -> Boxes:
     return np.stack([corners, stops], axis=-1)
 
 
-def _choose(
-    operations: Sequence[Operation], sinks: Sequence[int], threads: int
-) -> tuple[Shape, float]:
-    """The cheapest shape of tile, and its cost."""
+def _choose(operations: Sequence[Operation], sinks: Sequence[int], threads: int) -> _Choice:
+    """The cheapest shape of tile."""
     size = np.array(_size(operations[sinks[0]]))
     width = int(size[1])
     # Columns come out even, so that the last tile of a row is no sliver.
@@ -143,7 +157,7 @@ def _choose(
     grid = -(-size // shapes)
     # Off the middle, where a mirror image would be at hand: a strip's first tile, and the next.
     corners = np.repeat((grid + 1) // 4 * shapes, 2, axis=0)
-    corners[1::2, 0] += shapes[:, 0] * (grid[:, 0] > 2)
+    corners[1::2, 0] += shapes[:, 0] * (grid[:, 0] > 3)
     typical_tiles = np.stack([corners, corners + np.repeat(shapes, 2, axis=0)], axis=-1)
     follows = np.diff(corners[:, 0], prepend=0) > 0
     follows[::2] = False
@@ -154,7 +168,8 @@ def _choose(
     strips = np.minimum(strips, tiles)
     costs = first * (strips + (threads - 1) / 2) + later * (tiles - strips)
     best = int(costs.argmin())
-    return (int(shapes[best, 0]), int(shapes[best, 1])), float(costs[best])
+    shortest = max(round(_SHORTEST_STRIP * (first[best] / later[best] - 1)), 1)
+    return _Choice((int(shapes[best, 0]), int(shapes[best, 1])), float(costs[best]), shortest)
 
 
 def _cost(operations: Sequence[Operation], grid: Grid) -> NDArray[np.float64]:

@@ -49,14 +49,13 @@ def _gains(
     grain: Grain,
 ) -> None:
     """Two for each channel: of the rough part, and of the smooth part."""
-    for channel in range(energy.shape[0]):
-        own_share = min(channel, shares.shape[0] - 1)
-        variance = noise.variances[first + channel]
-        margin = _CHROMA_MARGIN if first + channel else _LUMA_MARGIN
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                share = load(shares, own_share, y, x)
-                left = noise_shape(noise, load(brightness, 0, y, x)) * share * variance
+    for y in range(out.shape[1]):
+        for x in range(0, out.shape[2], LANES):
+            shape = noise_shape(noise, load(brightness, 0, y, x))
+            for channel in range(energy.shape[0]):
+                share = load(shares, min(channel, shares.shape[0] - 1), y, x)
+                left = shape * share * noise.variances[first + channel]
+                margin = _CHROMA_MARGIN if first + channel else _LUMA_MARGIN
                 scene = maximum(smoothed(energy, channel, y, x, 0.25) - left * margin, 0.0)
                 rough = scene * _ROUGH + 1e-20
                 smooth = (scene + left * _ALWAYS) * _SMOOTH + 1e-20
