@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from isp import design, metrics, testing
     from isp.base.errors import IspError, IspWarning
     from isp.base.region import Region
-    from isp.batch import run_batch
+    from isp.batch.calling import run_batch
     from isp.compiler.kernels import Planes, kernel
     from isp.contract.declaration import stage
     from isp.contract.parameters import Param
@@ -75,7 +75,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "batch": ("run_batch",),
+    "batch.calling": ("run_batch",),
     "compiler.kernels": ("Planes", "kernel"),
     "contract.declaration": ("stage",),
     "base.errors": ("IspError", "IspWarning"),

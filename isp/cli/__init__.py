@@ -74,6 +74,14 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def _collect_less() -> None:
     """Looking for garbage among modules, as they load and at exit, is a sixth of a short run."""
     gc.set_threshold(2000, 10, 100)  # young garbage, which may hold a frame, still goes soon
+    modules = 0
+
+    def spare_modules(phase: str, details: object) -> None:
+        nonlocal modules
+        if phase == "start" and modules != (modules := len(sys.modules)):
+            gc.freeze()
+
+    gc.callbacks.append(spare_modules)
     atexit.register(gc.freeze)
 
 
