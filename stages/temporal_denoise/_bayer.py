@@ -20,6 +20,8 @@ from isp.stages._shared.frames.pyramid import (
     block_mean,
     filled,
     half_size,
+    halved,
+    kept,
     pair,
     pyramid,
     repeated,
@@ -106,8 +108,8 @@ def _mix(out: Planes, own: Planes, last: Planes, shares: Planes, gain: float) ->
 def filtered_mosaic(mosaic: Format, strength: float, white: float, shot: float | None) -> Operand:
     """`shot` is the sensor's exposure, by whose changes the past is brightened."""
     own = to_cells(mosaic)
-    last = Previous(lambda: mixture, first=own)
-    last_shares = Previous(lambda: share, first=filled(half_size(own, 1), UNKNOWN))
+    last = Previous(lambda: levels[0], first=own)
+    last_shares = Previous(lambda: shares[0], first=filled(half_size(own, 1), UNKNOWN))
     measured = measure_cells(own, last, last_shares, white, shot)
 
     def assumed(found: Statistic) -> CellNoise:
@@ -127,8 +129,10 @@ def filtered_mosaic(mosaic: Format, strength: float, white: float, shot: float |
     )
     mixture = Tiled(own.format, _mix, inputs=(own, last, Input(share, scale=HALF)), args=(gain,))
 
-    levels = pyramid(mixture, len(_LEVEL_SHARES))
-    shares = pyramid(share, len(_LEVEL_SHARES) - 1)
+    # The next frame needs these two whole. Read back in a second pass, they spare all that is
+    # above the pyramid's halo of a hundred pixels.
+    levels = [kept(mixture), *pyramid(kept(halved(mixture)), len(_LEVEL_SHARES) - 1)]
+    shares = pyramid(kept(share), len(_LEVEL_SHARES) - 1)
     cleaned = levels[-1]
     for level, details in reversed(list(enumerate(all_details(levels)))):
         its_noise = measured.then(partial(on_level, _LEVEL_SHARES[level]))
