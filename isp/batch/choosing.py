@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from fractions import Fraction
 from statistics import median_high, median_low
 from typing import Any
 
@@ -57,7 +58,8 @@ def sharpest_first(
             if scores[-1] >= max(scores):
                 best = len(scores) - 1, frame
             show(len(scores))
-    chosen = set(np.argsort(scores, kind="stable")[::-1][: math.ceil(share * len(scores))].tolist())
+    count = math.ceil(Fraction(str(share)) * len(scores))  # in floats, 0.28 of 25 is above 7
+    chosen = set(np.argsort(scores, kind="stable")[::-1][:count].tolist())
 
     def frames() -> Iterator[Frame]:
         if best is not None:
@@ -67,7 +69,7 @@ def sharpest_first(
                     if number in chosen and number != best[0]:
                         yield frame
 
-    return frames(), len(chosen)
+    return frames(), count
 
 
 def _sharpness(picture: Any) -> float:

@@ -95,6 +95,12 @@ def test_only_the_sharpest_frames_of_a_clip_are_taken():
     assert psnr(scene(), np.asarray(isp.read("out.png")).reshape(160, 208, -1)[..., 0] / 255) > 45
 
 
+@pytest.mark.parametrize(("share", "count"), [("0.28", 7), ("0.29", 8), ("1e-12", 1)])
+def test_a_share_is_rounded_up_only_if_it_is_not_whole(share, count):
+    _, out, _ = run("merge", "sim:64x48,frames=25", "-o", "out.png", "--sharpest", share, "--json")
+    assert json.loads(out)["frames"] == count
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
