@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from isp.base.errors import InputError
 from isp.frames.frame import Frame
 from isp.io import read
+from isp.io.stills.files import PICTURE_SUFFIXES
 from isp.metrics._pictures import Picture, levels, luma
 
 Bytes: TypeAlias = NDArray[np.uint8]
 
-_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".avif", ".ppm", ".pgm")
+_SUFFIXES = sorted(PICTURE_SUFFIXES - {".exr"})  # whose range 8 bits would clip
 
 
 def find_pictures(paths: Iterable[Path]) -> list[Path]:

@@ -113,3 +113,9 @@ def test_bicubic_gives_its_published_figure_on_set5(data):
 
     scores = lab.score(lab.SuperResolution(), lab.Method("Pillow", function=bicubic), data / "set5")
     assert scores["video_luma_psnr"] == pytest.approx(33.66, abs=0.03)
+
+
+def test_a_folder_gives_its_netpbm_pictures_by_any_ending(tmp_path):
+    for name in ("a.pnm", "b.ppm"):
+        Image.fromarray(ORANGE).save(tmp_path / name)
+    assert lab.evaluate(lab.Demosaic(), ["opencv_vng"], tmp_path).pictures == ["a.pnm", "b.ppm"]
