@@ -16,6 +16,7 @@ from isp.lab.measures import MEASURES, Scored, choose_measures
 from isp.lab.methods import PLAIN_BLUR, Method, Trial
 from isp.lab.pictures import Bytes, as_grey, as_rgb, as_shown, find_pictures, middle, read_picture
 from isp.lab.protocols import Protocol, Task
+from isp.metrics._fidelity import decibels
 
 Pictures: TypeAlias = str | Path | Iterable[Path] | Mapping[str, NDArray[Any]]
 
@@ -88,10 +89,6 @@ class Evaluation:
         if with_blur and self.blurred:
             methods[PLAIN_BLUR] = None
         return sorted(methods, key=lambda each: MEASURES[first].badness(self.means(each)[first]))
-
-
-def decibels(mean_squared_error: float) -> float:
-    return 10 * math.log10(255**2 / mean_squared_error) if mean_squared_error else math.inf
 
 
 def score(

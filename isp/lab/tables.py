@@ -6,10 +6,11 @@ import io
 import math
 from typing import Any
 
-from isp.lab.evaluation import Evaluation, decibels
+from isp.lab.evaluation import Evaluation
 from isp.lab.jobs import JOBS
 from isp.lab.measures import finite
 from isp.lab.methods import PLAIN_BLUR
+from isp.metrics._fidelity import decibels
 
 
 def job_name(evaluation: Evaluation) -> str:

@@ -26,6 +26,11 @@ def _mean_square(error: Levels) -> float:
     return float(np.square(error).mean(dtype=np.float64))
 
 
+def decibels(error: float) -> float:
+    """The PSNR of a mean squared error on levels 0 to 255."""
+    return math.inf if error <= 0 else 10 * math.log10(WHITE**2 / error)
+
+
 def mae(reference: Picture, test: Picture, *, border: int = 0, channel: str | None = None) -> float:
     """Mean absolute error, in the reference's units."""
     error = float(np.abs(_error(reference, test, border, channel)).mean(dtype=np.float64))
@@ -45,8 +50,7 @@ def psnr(
 
     It is taken over all samples, or over one `channel`: `red`, `green`, `blue` or `luma`.
     """
-    error = _mean_square(_error(reference, test, border, channel))
-    return 10 * math.log10(WHITE**2 / error) if error else math.inf
+    return decibels(_mean_square(_error(reference, test, border, channel)))
 
 
 def cpsnr(reference: Picture, test: Picture, *, border: int = 0) -> float:

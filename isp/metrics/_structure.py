@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from isp.base.errors import UsageError
+from isp.metrics._fidelity import decibels
 from isp.metrics._pictures import (
     WHITE,
     Levels,
@@ -67,8 +68,7 @@ def psnr_from_ssim(ssim: float, covariance: float) -> float:
     require_positive(ssim=ssim, covariance=covariance)
     if ssim > 1 + 1e-9:
         raise UsageError(f"ssim is at most 1, not {ssim}")
-    error = (2 * covariance + _CONTRAST_FLOOR) * (1 - ssim) / ssim
-    return 10 * math.log10(WHITE**2 / error) if error > 0 else math.inf
+    return decibels((2 * covariance + _CONTRAST_FLOOR) * (1 - ssim) / ssim)
 
 
 def ssim_from_psnr(psnr: float, covariance: float) -> float:

@@ -15,6 +15,7 @@ import isp
 from isp import metrics
 from isp.formats.cfa import mosaic_of
 from isp.lab.methods import gaussian_blur
+from isp.metrics._fidelity import decibels
 from tools.tables._run import Rows, Run
 
 Picture = NDArray[np.uint8]
@@ -73,10 +74,10 @@ def through_h264(frames: list[isp.Frame], quality: int) -> list[isp.Frame]:
         ]
 
 
-def decibels(truths: list[isp.Frame], pictures: list[NDArray[Any]]) -> float:
+def pooled_psnr(truths: list[isp.Frame], pictures: list[NDArray[Any]]) -> float:
     pairs = zip(truths, pictures, strict=True)
     error = np.mean([metrics.mse(truth.planes[0], each, border=BORDER) for truth, each in pairs])
-    return float(10 * np.log10(255**2 / error)) if error else np.inf
+    return decibels(float(error))
 
 
 def scores(
@@ -88,9 +89,9 @@ def scores(
     given = through_h264(given, quality) if quality else given
     cleaner = isp.Pipeline("clean")
     return (
-        decibels(truths, [frame.planes[0] for frame in given]),
-        decibels(truths, [cleaner.process(frame).planes[0] for frame in given]),
-        decibels(truths, [gaussian_blur(frame.planes[0]) for frame in given]),
+        pooled_psnr(truths, [frame.planes[0] for frame in given]),
+        pooled_psnr(truths, [cleaner.process(frame).planes[0] for frame in given]),
+        pooled_psnr(truths, [gaussian_blur(frame.planes[0]) for frame in given]),
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 import isp
 from isp.color.transfer import TRANSFERS
 from isp.lab.pictures import middle
+from isp.metrics._fidelity import decibels
 from tools.tables._run import Rows, Run
 
 _SRGB = TRANSFERS["srgb"]
@@ -69,5 +70,5 @@ def deflicker(run: Run) -> Rows:
     yield ["Method", "Flicker, in stops", "PSNR", "PSNR with no flicker"]
     for name, found in scores.items():
         flicker, *errors = np.mean(found, axis=0)
-        decibels = [f"{10 * np.log10(255**2 / each):.1f}" if each else "exact" for each in errors]
-        yield [name, f"{flicker:.3f}", *decibels]
+        cells = [f"{decibels(each):.1f}" if each else "exact" for each in errors]
+        yield [name, f"{flicker:.3f}", *cells]
