@@ -4,7 +4,7 @@ from isp.base.errors import PipelineError
 from isp.contract.steps import Operand, Repeat, View, format_of
 from isp.stages._shared.resampling.separable import filtered
 from isp.stages.reconstruct._model import Model
-from isp.stages.reconstruct._update import Rule, added, updated
+from isp.stages.reconstruct._update import Rule, residual, updated
 
 _MAX_PIXELS = 1 << 28  # three planes of them are held at once
 
@@ -16,8 +16,7 @@ def converged(coarse: Operand, model: Model, rule: Rule, most: int, tolerance: f
     seen = View(format_of(coarse), coarse, keep=True)
 
     def improved(fine: Operand) -> Operand:
-        residual = added(seen, filtered(fine, *model.forward), -1.0)
-        return updated(fine, filtered(residual, *model.transposed), rule)
+        return updated(fine, filtered(residual(fine, seen, model), *model.transposed), rule)
 
     start = filtered(seen, *model.faithful("lanczos"))
     return Repeat(start, improved, rounds=most, tolerance=tolerance * rule.step)

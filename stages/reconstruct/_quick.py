@@ -10,7 +10,7 @@ from isp.contract.steps import Operand, Tiled, format_of
 from isp.stages._shared.resampling.separable import filtered
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._smoothing import curvature
-from isp.stages.reconstruct._update import Rule, added, updated
+from isp.stages.reconstruct._update import Rule, added, residual, updated
 
 _POLISHING_STEP = 0.45  # above a half it would diverge
 
@@ -55,13 +55,9 @@ def _bounds(coarse: Operand, model: Model) -> Operand:
     return filtered(extremes, *model.plain("nearest"))
 
 
-def _residual(fine: Operand, coarse: Operand, model: Model) -> Operand:
-    return added(coarse, filtered(fine, *model.forward), -1.0)
-
-
 def stepped_back(fine: Operand, coarse: Operand, model: Model) -> Operand:
     """Changed just enough to agree with what the camera saw."""
-    return added(fine, filtered(_residual(fine, coarse, model), *model.faithful("bicubic")))
+    return added(fine, filtered(residual(fine, coarse, model), *model.faithful("bicubic")))
 
 
 def quick(
@@ -75,6 +71,6 @@ def quick(
     excess = 1 / (model.rows.axis.step * model.columns.axis.step) - 4 if polish else 0
     for _ in range(iterations):
         fine = _polished(fine, excess / 4)
-        fine = updated(fine, filtered(_residual(fine, coarse, model), *back), rule, bounds)
+        fine = updated(fine, filtered(residual(fine, coarse, model), *back), rule, bounds)
     # The step back is made of the input's pixels, and brings some of their beads with it.
     return _polished(stepped_back(fine, coarse, model), excess / 6)

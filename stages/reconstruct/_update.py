@@ -10,6 +10,8 @@ from isp.compiler.kernels import Kernel, Planes, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, store
 from isp.contract.steps import Input, Operand, Tiled, format_of
 from isp.design._spots import Spot
+from isp.stages._shared.resampling.separable import filtered
+from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._smoothing import Spill, bending, curvature, joint_curvature
 from isp.stages.reconstruct._weights import LARGEST_WEIGHT, cielab_weight, rec709_weight
 
@@ -115,3 +117,7 @@ def _add(out: Planes, first: Planes, second: Planes, factor: float) -> None:
 
 def added(first: Operand, second: Operand, factor: float = 1.0) -> Tiled:
     return Tiled(format_of(first), _add, inputs=(first, second), args=(factor,))
+
+
+def residual(fine: Operand, coarse: Operand, model: Model) -> Tiled:
+    return added(coarse, filtered(fine, *model.forward), -1.0)
