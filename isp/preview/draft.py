@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, kernel
-from isp.config.description import BYPASS, Description, Node
+from isp.config.description import BYPASS, SOURCE, Description, Node
 from isp.contract.declaration import Stage
 from isp.contract.steps import Amend, Input, Tiled
 from isp.formats.format import Format
@@ -91,7 +91,7 @@ class Drafts:
         return Description(nodes, description.outputs), self._small_frame(sensor)
 
     def _bin(self, sensor: tuple[Node, ...]) -> Frame:
-        last = sensor[-1].id if sensor else "source"
+        last = sensor[-1].id if sensor else SOURCE
         binning = followed_by(Description(sensor, ()), last, (_BINNED, {"factor": self._factor}))
         return Pipeline(binning, threads=self._threads).process(self._frame)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from isp.base.closing import Closing
 from isp.base.errors import IspError, IspWarning, UsageError
-from isp.config.description import Description
+from isp.config.description import SOURCE, Description
 from isp.frames.frame import Frame
 from isp.pipeline import NodeResult, Pipeline, description_of
 from isp.preview import automatic, balance
@@ -124,7 +124,7 @@ class Session(Closing):
         """Make a place grey, given in shares of a node's picture, or of the output."""
         with self._editing, self.notices.about(None):
             now = self.description
-            shown = shown if shown in (*now.by_id, "source") else None
+            shown = shown if shown in (*now.by_id, SOURCE) else None
             self._tune(balance.balanced_on(now, shown or now.outputs[0], self.player.frame, (x, y)))
 
     def show(self, indexes: range) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isp.formats.cfa import FILTERS
 from isp.frames.frame import Frame
 from isp.sim.canvas import STRIP_PIXELS, Array, row_strips
 from isp.sim.hand import shifted, tremor
@@ -15,16 +16,7 @@ from isp.sim.settings import CASTS, MAX_PIXELS, Settings
 _MATRIX = ((1.62, -0.48, -0.14), (-0.21, 1.50, -0.29), (0.03, -0.52, 1.49))
 _DAYLIGHT_GAINS = (1.9, 1.0, 1.55)
 # Each filter as a mixture of the sensor's balanced red, green and blue.
-_FILTERS = {
-    "R": (1, 0, 0),
-    "G": (0, 1, 0),
-    "B": (0, 0, 1),
-    "C": (0, 0.5, 0.5),
-    "M": (0.5, 0, 0.5),
-    "Y": (0.5, 0.5, 0),
-    "W": (0.3, 0.4, 0.3),
-    "E": (0, 0.7, 0.3),
-}
+_FILTERS = FILTERS | {"W": (0.3, 0.4, 0.3), "E": (0, 0.7, 0.3)}
 _FALLOFF = (1.15, 1.0, 0.92)  # red fades fastest, as behind an infrared-cut filter
 _SHOT_NOISE, _READ_NOISE = 6e-5, 2.5e-7  # variances, with white at 1
 _USUAL_TIME = 0.01  # seconds
@@ -62,6 +54,7 @@ class SimulatedCamera:
         self._to_sensor = (to_sensor * 2**settings.exposure).astype(np.float32)
 
         width, height = settings.width, settings.height
+        self._whole = slice(0, height), slice(0, width)
         level = {"dark": 0.0, "flat": 0.6}.get(settings.scene)
         self._scene = (
             Lake(width, height, settings.scene) if level is None else Plain(width, height, level)
@@ -98,8 +91,7 @@ class SimulatedCamera:
         settings, exposure = self.settings, self.exposure(index)
         self._next_index = index + 1
         pixels = np.empty((settings.height, settings.width), np.uint16)
-        whole = slice(0, settings.height), slice(0, settings.width)
-        random = np.random.default_rng([settings.seed, 2, index])
+        whole, random = self._whole, np.random.default_rng([settings.seed, 2, index])
         if settings.shake:
             colors = np.tensordot(self._to_sensor, self._seen(index), (1, 2))
             self._expose(self._strips(self._filter(colors, 0, 0), whole, exposure), pixels, random)
@@ -139,9 +131,8 @@ class SimulatedCamera:
 
     def _seen(self, index: int) -> Array:
         planes = self._still_truth.copy()
-        whole = slice(0, self.settings.height), slice(0, self.settings.width)
         for sprite in self._scene.sprites(index / self.rate):
-            box, part = _overlap(sprite, whole)
+            box, part = _overlap(sprite, self._whole)
             colors = np.moveaxis(sprite.planes[:, *part], 0, -1)
             planes[box] = planes[box] * (1 - colors[..., 3:]) + colors[..., :3]
         if self.settings.shake and index:
@@ -228,8 +219,7 @@ class SimulatedCamera:
             yield rows, signal * span + (self.black + 0.5), deviation
 
     def _all_still_strips(self, exposure: Exposure) -> list[Strip]:
-        whole = slice(0, self.settings.height), slice(0, self.settings.width)
-        return list(self._strips(self._still_mosaic, whole, exposure))
+        return list(self._strips(self._still_mosaic, self._whole, exposure))
 
     def _expose(self, strips: Iterable[Strip], pixels: Array, random: np.random.Generator) -> None:
         for rows, mean, deviation in strips:

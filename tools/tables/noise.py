@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 import isp
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import mosaic_of
+from isp.lab.several_frames import MODERATE, STRONG
 from tools.tables._run import Rows, Run
 
-SENSORS = {"no noise": (0.0, 0.0), "moderate": (5e-4, 2e-6), "strong": (4e-3, 5e-5)}
+SENSORS = {"no noise": (0.0, 0.0), "moderate": MODERATE, "strong": STRONG}
 _SRGB = TRANSFERS["srgb"]
 _JOINT = {"demosaic": {"method": "joint"}}
 _BLUR = np.array([1, 6, 1]) / 8
