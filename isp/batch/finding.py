@@ -4,7 +4,6 @@ import glob
 import os
 import re
 import stat
-from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
@@ -12,6 +11,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from isp.base.errors import InputError
+from isp.base.walking import folders_below
 from isp.batch.lists import with_lists_read
 from isp.batch.state import read_records
 from isp.io.clips import dump
@@ -25,7 +25,6 @@ SIDECARS = (
     *(".xmp", ".yaml", ".pp3", ".dop", ".aae", ".thm", ".arp"),
     *(".txt", ".xml", ".json", ".db", ".ini"),
 )
-_THUMBNAIL_FOLDERS = ("@eaDir", "__MACOSX")
 
 
 class Kind(NamedTuple):
@@ -129,7 +128,7 @@ class _Search:
         if any_depth := _ANY_DEPTH.search(pattern):  # `glob` would follow loops of links for ever
             above, below = pattern[: any_depth.start()], pattern[any_depth.end() :]
             for top in sorted(filter(os.path.isdir, glob.glob(above))) if above else [""]:
-                for folder, files in self._folders(top):
+                for folder, files in folders_below(top, self._outputs, self.refuse):
                     if below:
                         yield from self._match(os.path.join(glob.escape(folder), below))
                     else:
@@ -154,36 +153,8 @@ class _Search:
         return False
 
     def _walk(self, top: str) -> Iterator[str]:
-        return (file for _, files in self._folders(top) for file in files if self._takes(file))
-
-    def _folders(self, top: str) -> Iterator[tuple[str, list[str]]]:
-        """Each with its files. Links come last, so a folder reached twice keeps its own name."""
-        real_top = PurePath(os.path.realpath(top))
-        seen = {*self._outputs, *map(str, real_top.parents)} - {str(real_top)}
-        waiting = deque([top])
-        while waiting:
-            if (real := os.path.realpath(folder := waiting.popleft())) in seen:
-                continue
-            seen.add(real)
-            try:
-                with os.scandir(folder or os.curdir) as listing:
-                    entries = sorted(listing, key=lambda entry: entry.name)
-            except OSError as error:
-                self.refuse(folder, f"cannot read: {error.strerror}")
-                continue
-            below, files = [], []
-            for entry in entries:
-                if entry.name.startswith(".") or entry.name in _THUMBNAIL_FOLDERS:
-                    continue
-                path = os.path.join(folder, entry.name)
-                if entry.is_dir(follow_symlinks=False):
-                    below.append(path)
-                elif entry.is_symlink() and os.path.isdir(path):
-                    waiting.append(path)
-                else:
-                    files.append(path)
-            yield folder, files
-            waiting.extendleft(reversed(below))
+        for _, files in folders_below(top, self._outputs, self.refuse):
+            yield from filter(self._takes, files)
 
 
 def _common_folder(folders: Collection[str]) -> str:

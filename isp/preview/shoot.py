@@ -2,11 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from isp.base.errors import InputError, IspError, IspWarning, OutputError
 from isp.base.file_stamp import file_stamp
+from isp.base.walking import folders_below
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, skipped_settings, with_sidecar, write_sidecar
 from isp.frames.frame import Frame
@@ -16,8 +17,6 @@ from isp.io.stills.files import STILL_SUFFIXES
 from isp.preview.compare import moves_places
 from isp.preview.player import OpenSource, Player
 from isp.preview.tuning import Tuning, as_opened, tuning_of
-
-_HIDDEN = (".", "@eaDir", "__MACOSX")  # the last two hold thumbnails
 
 
 def photographs(name: str, open_source: OpenSource) -> list[str]:
@@ -31,16 +30,10 @@ def photographs(name: str, open_source: OpenSource) -> list[str]:
         with open_source(name) as source:
             if source.rate or (NUMBER.search(name) and not os.path.isdir(name)):
                 return []
-    return sorted(_stills_below(name) if os.path.isdir(name) else files, key=natural_order)
-
-
-def _stills_below(top: str) -> Iterator[str]:
-    """At any depth, as a batch takes them."""
-    for folder, below, names in os.walk(top):
-        below[:] = [name for name in below if not name.startswith(_HIDDEN)]
-        for name in names:
-            if Path(name).suffix.lower() in STILL_SUFFIXES and not name.startswith(_HIDDEN):
-                yield os.path.join(folder, name)
+    if os.path.isdir(name):
+        below = (file for _, inside in folders_below(name) for file in inside)
+        files = [file for file in below if Path(file).suffix.lower() in STILL_SUFFIXES]
+    return sorted(files, key=natural_order)
 
 
 class Shoot:

@@ -313,3 +313,12 @@ def test_settings_that_a_folder_refuses_last_for_the_run(tmp_path, monkeypatch):
         assert "exposure" not in values(session, "tone") and not problem(session)
         session.step(-1)
     assert "tone.exposure: 1" in (tmp_path / "a.dng.isp.yaml").read_text()
+
+
+def test_a_shoot_follows_links_to_each_folder_once(tmp_path):
+    files = [write_raw(tmp_path / name, "sim:64x48") for name in ("shoot/a.dng", "card/b.dng")]
+    shoot = files[0].parent
+    (shoot / "linked").symlink_to(files[1].parent)
+    (shoot / "loop").symlink_to(shoot)
+    with session_of(shoot, tmp_path) as session:
+        assert session.shoot.files == [str(shoot / "a.dng"), str(shoot / "linked" / "b.dng")]
