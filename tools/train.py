@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from isp.base.atomic import atomic
@@ -32,6 +33,7 @@ from tools.training.pictures import Patches, read_folder
 
 ERROR_FLOOR = 5e-5  # a patch that is already this good counts for less
 MAX_GRADIENT = 10.0  # for joint networks, whose examples differ greatly in their noise
+LARGE_LAYERS = ("body", "tail", "down", "middle", "deeper", "coarse", "rise", "up")
 RECIPE = ("channels", "depth", "steps", "batch", "blocks", "rate", "hold", "seed")
 
 
@@ -134,6 +136,12 @@ def prepared(layout: Layout, options: argparse.Namespace) -> tuple[nn.Module, ob
     return network, Mosaics(layout) if layout.pattern else Reductions(layout, options.enlarge)
 
 
+def shortened(layer: NDArray[Any]) -> NDArray[Any]:
+    """To seven bits, and small values to the steps of usual ones. A file then shrinks by a third."""
+    exponents = np.maximum(np.frexp(layer)[1], np.frexp(np.abs(layer).mean())[1])
+    return np.asarray(np.ldexp(np.rint(np.ldexp(layer, 7 - exponents)), exponents - 7) + 0.0)
+
+
 def main(arguments: list[str] | None = None) -> None:
     options = parse(arguments)
     torch.set_num_threads(1)  # sums, and so the weights, would vary with the number of threads
@@ -145,6 +153,8 @@ def main(arguments: list[str] | None = None) -> None:
     with atomic(options.output) as temporary:
         train(network, examples, options)
         layers = {name: value.numpy() for name, value in network.state_dict().items()}
+        if options.joint:
+            layers |= {name: shortened(layers[name]) for name in LARGE_LAYERS}
         recipe = " ".join(f"--{name} {getattr(options, name)}" for name in RECIPE)
         temporary.write_bytes(weights_file.serialize(layout, layers, recipe))
 

@@ -192,7 +192,7 @@ def _finish(totals: NDArray[Any], previous: Any) -> SensorNoise:
     return SensorNoise(tuple(_fit(cells, clipped) for cells in colors), clipped)
 
 
-def measure_noise(light: Operand, rows: int = 480, delay: bool = False) -> Measure:
+def measure_noise(light: Operand, rows: int = 480) -> Measure:
     """A `SensorNoise`, for linear samples whose noise is not shared between neighbours.
 
     That is a mosaic of any pattern, or planes that were never demosaiced or compressed.
@@ -207,5 +207,4 @@ def measure_noise(light: Operand, rows: int = 480, delay: bool = False) -> Measu
         args=(patch,),
         align=(patch.side, patch.side),
         rows=rows,
-        delay=delay,
     )

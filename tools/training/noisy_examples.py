@@ -18,6 +18,7 @@ SENSOR_SHARE, FLAT_SHARE = 0.5, 0.03
 # Ranges of the logarithm of the noise's slope, and the share of the noisy examples in each.
 SLOPES, SLOPE_SHARES = ((-5, -3.7), (-3.7, -2), (-2, -1)), (0.1, 0.72, 0.18)
 SCORED_NOISES = ((0.0, 0.0), (5e-4, 2e-6), (4e-3, 5e-5), (0.06, 2e-3))  # slopes and offsets
+WARM_ELECTRONS = 8
 BLOTCH = 12  # pixels on a side
 BORDER = 1  # blocks left out of the loss, where the zero padding shows most
 
@@ -93,6 +94,9 @@ class NoisyMosaics:
         if random.random() < 0.25:
             rows = random.normal(size=(len(clean), 1)) * random.uniform(0, 0.25)
             noise += np.sqrt(site_offsets) * (rows if random.random() < 0.6 else rows.T)
+        if random.random() < 0.5:  # warm pixels, too weak for `bad_pixels` to be sure of
+            is_warm = random.random(clean.shape) < 10 ** random.uniform(-3.3, -2)
+            noise += is_warm * site_slopes * random.exponential(WARM_ELECTRONS, clean.shape)
         samples = clean + noise
         if random.random() < 0.15:
             ceilings = gains ** random.integers(2) * random.uniform(0.4, 1) * light[1].max()

@@ -14,7 +14,7 @@ from isp.stages._shared.network.layout import Layout
 from isp.stages._shared.network.network import SHIPPED
 from isp.stages._shared.network.noise_levels import toe_for
 from tools.train import resume
-from tools.training.joint_model import JointNetwork, Noisy
+from tools.training.joint_model import Branch, JointNetwork, Noisy
 from tools.training.model import Network
 
 TARGET = Path(__file__).parents[2] / "tests" / "stages" / "network" / "vectors.npz"
@@ -25,7 +25,8 @@ JOINT_SKIPPED, NOISE = 32, ((0.02, 4e-4), (0.01, 1e-4), (0.03, 9e-4))
 def joint_output(layout: Layout, layers: weights_file.Layers) -> NDArray[np.float32]:
     """The middle of the picture, for the input that tests/stages/network/test_joint.py makes."""
     scale, margin = weights_file.scale_of(layout, layers), layout.margin
-    network = JointNetwork(layout, layers["body"].shape[1], len(layers["body"]), scale)
+    branch = Branch(layers["middle"].shape[1], len(layers["middle"]), len(layers["coarse"]))
+    network = JointNetwork(layout, layers["body"].shape[1], len(layers["body"]), scale, branch)
     network.load_state_dict({name: torch.tensor(layer) for name, layer in layers.items()})
     side = (2 * JOINT_SKIPPED + KEPT) * layout.block
     light = np.pad(np.random.default_rng(0).random((side, side), np.float32) / 4, margin)

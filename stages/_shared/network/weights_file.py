@@ -41,7 +41,7 @@ def serialize(layout: Layout, layers: Layers, recipe: str) -> bytes:
     version = 2 if is_joint(layers) else 1
     halves: dict[str, Any] = {name: layers[name].astype("<f2") for name in VERSIONS[str(version)]}
     file = BytesIO()
-    np.savez(
+    np.savez_compressed(
         file, version=version, task=task, recipe=recipe, sha256=_digest(task, halves), **halves
     )
     return file.getvalue()
