@@ -137,7 +137,7 @@ def prepared(layout: Layout, options: argparse.Namespace) -> tuple[nn.Module, ob
 
 
 def shortened(layer: NDArray[Any]) -> NDArray[Any]:
-    """To seven bits, and small values to the steps of usual ones. A file then shrinks by a third."""
+    """To seven bits, and small values to the steps of usual ones, which compresses well."""
     exponents = np.maximum(np.frexp(layer)[1], np.frexp(np.abs(layer).mean())[1])
     return np.asarray(np.ldexp(np.rint(np.ldexp(layer, 7 - exponents)), exponents - 7) + 0.0)
 

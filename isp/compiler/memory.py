@@ -22,8 +22,8 @@ from isp.compiler.numba_types import (
 )
 from isp.compiler.vector import SHORT_TABLE, SLACK, WIDE
 
-# By lanes: the feature of x86 that shuffles so many vectors by another, which LLVM finds by itself only
-# now and then.
+# By lanes: the feature of x86 that shuffles so many vectors by another, which LLVM finds by itself
+# only now and then.
 SHUFFLES = {
     8: ("+avx2", "llvm.x86.avx2.permps", 1),
     16: ("+avx512f", "llvm.x86.avx512.vpermi2var.ps.512", 2),

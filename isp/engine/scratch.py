@@ -93,7 +93,7 @@ def arrange(
     if not sharers:
         return {}, 0
     held = []
-    for host, sharing in sharers.items():
+    for sharing in sharers.values():
         # The last one is needed wherever any is, since each is read by the next.
         boxes = footprints[sharing[-1]].held
         for each in (footprints[index] for index in sharing[:-1]):

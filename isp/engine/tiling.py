@@ -30,6 +30,7 @@ _HANDING_COST = 0.7  # of a value that is copied for the next tile, and back
 _ROWS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 _COLUMNS = (128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _COLUMN_STEP = 32
+_COARSEST_GRAIN = 128
 _SAMPLE_BAND = 4
 _LONGEST_STRIP = 24  # tiles; Ctrl-C waits for its end
 _SHORT_STRIPS = 5  # about how many more a pass is cut into for each further thread
@@ -146,6 +147,19 @@ def _sample(operation: Operation, shape: Shape) -> Boxes:
     return np.stack([corners, stops], axis=-1)
 
 
+def _grain(operations: Sequence[Operation], sinks: Sequence[int]) -> int:
+    """The first sink's rows for the coarsest step. A tile that skips a step breaks its strip."""
+    height, grain, members = operations[sinks[0]].format.height, 1, set(sinks)
+    for index in range(max(sinks), -1, -1):
+        if index in members:
+            operation = operations[index]
+            producers = (read.producer for read in operation.reads)
+            members.update(each for each in producers if operations[each].kind == "tile")
+            rows = operation.align[0] * round(height / operation.format.height)
+            grain = rows if grain < rows <= _COARSEST_GRAIN else grain
+    return grain
+
+
 def _choose(operations: Sequence[Operation], sinks: Sequence[int], threads: int) -> _Choice:
     """The cheapest shape of tile."""
     size = np.array(_size(operations[sinks[0]]))
@@ -153,7 +167,9 @@ def _choose(operations: Sequence[Operation], sinks: Sequence[int], threads: int)
     # Columns come out even, so that the last tile of a row is no sliver.
     counts = {-(-width // columns) for columns in _COLUMNS}
     widths = sorted({-(-width // (count * _COLUMN_STEP)) * _COLUMN_STEP for count in counts})
-    shapes = np.array([(rows, columns) for rows in _ROWS for columns in widths])
+    grain = _grain(operations, sinks)
+    heights = sorted({-(-rows // grain) * grain for rows in _ROWS})
+    shapes = np.array([(rows, columns) for rows in heights for columns in widths])
     grid = -(-size // shapes)
     # Off the middle, where a mirror image would be at hand: a strip's first tile, and the next.
     corners = np.repeat((grid + 1) // 4 * shapes, 2, axis=0)

@@ -15,6 +15,8 @@ from .convolution import SQUARE, convolve
 from .products import matrices
 from .projection import Runs, project, project_onto
 
+_PRODUCTS_A_COPY = 4
+
 
 class Projection(NamedTuple):
     """A linear map from a window of some planes to the features of a block."""
@@ -49,6 +51,7 @@ class Projection(NamedTuple):
             inputs=(Input(plane, halo=margin, scale=(block, Fraction(block, WIDE))),),
             args=(*self, (block, block), _in_pairs()),
             align=(1, WIDE),
+            effort=self.weights.size / block**2 / _PRODUCTS_A_COPY,
         )
 
     def added(self, base: Operand, features: Operand, scale: Fraction) -> Tiled:
@@ -59,6 +62,7 @@ class Projection(NamedTuple):
             inputs=(base, Input(features, scale=(scale, scale))),
             args=(*self, (scale.numerator, scale.numerator * WIDE), scale.denominator, _in_pairs()),
             align=(scale.denominator, scale.denominator * WIDE),
+            effort=self.weights[:, 0].size / WIDE / _PRODUCTS_A_COPY,
         )
 
 
@@ -78,5 +82,5 @@ def convolved(features: Operand, skip: Operand, weights: Planes, floor: float) -
         inputs=inputs,
         args=(weights, floor, _in_pairs()),
         align=(SQUARE, SQUARE * WIDE),
-        effort=weights.size / (SQUARE**2 * WIDE) / 4,  # four products take as long as a copy
+        effort=weights.size / (SQUARE**2 * WIDE) / _PRODUCTS_A_COPY,
     )
