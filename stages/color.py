@@ -35,6 +35,8 @@ def _matrix(primaries: str, camera_matrix: ColorMatrix | None, space: str) -> Co
         return as_rows(conversion("srgb", space) @ np.linalg.inv(SPACES["srgb"].to_xyz))
     if primaries != "camera":
         return as_rows(conversion(primaries, space))
+    if space == "srgb" and camera_matrix:
+        return camera_matrix
     return as_rows(conversion("srgb", space) @ np.asarray(camera_matrix or np.eye(3)))
 
 
