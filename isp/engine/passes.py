@@ -3,6 +3,7 @@
 import time
 import weakref
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -153,14 +154,8 @@ class Pass:
         self._enter = ENTRY_POINT(drivers[0].entry)
         self._drivers = drivers
 
-    def run(
-        self,
-        pool: Pool,
-        arguments: Callable[[int], tuple[Any, ...]],
-        planes: Mapping[tuple[int, int], NDArray[np.uint8]],
-        wholes: Mapping[int, Planes],
-    ) -> None:
-        """`planes` are the stored bytes by owner and number; `wholes` the whole-frame buffers."""
+    def bind(self, arguments: Callable[[int], tuple[Any, ...]]) -> None:
+        """Take this frame's arguments, by operation."""
         if not self._drivers:
             self._allocate()
         for number in self._unbound:
@@ -169,6 +164,18 @@ class Pass:
             if call.bind(arguments(entry.operation) if own is None else own):
                 self._call_rows[number, :_START] = call.entry, call.arguments
         self._unbound = self._late
+
+    def run(
+        self,
+        pool: Pool,
+        planes: Mapping[tuple[int, int], NDArray[np.uint8]],
+        wholes: Mapping[int, Planes],
+        meanwhile: Callable[[], None] | None,
+    ) -> None:
+        """`planes` are the stored bytes by owner and number; `wholes` the whole-frame buffers.
+
+        This thread does `meanwhile` first, as the others start on the tiles.
+        """
         for owner, plane, slot in self.table.planes:
             self._addresses[:, slot : slot + 4] = array_slots(planes[owner, plane])
         for index, slot in self.table.wholes:
@@ -178,17 +185,19 @@ class Pass:
         self._counters.fill(0)
         started = time.perf_counter()
         if self._alone or self._threads == 1:
-            self._work(0)
+            self._work(meanwhile, 0)
         else:
-            pool.run(self._work, self._threads)
+            pool.run(partial(self._work, meanwhile), self._threads)
         self.seconds = time.perf_counter() - started
         self._alone = self.seconds < _WORTH_SHARING
         for failed_call, status in self._failures.tolist():
             if status:
                 self._calls[failed_call].fail(status)
 
-    def _work(self, thread: int) -> None:
+    def _work(self, meanwhile: Callable[[], None] | None, thread: int) -> None:
         try:
+            if meanwhile and thread == 0:
+                meanwhile()
             while not self._control[_STOPPED]:
                 started = time.perf_counter()
                 self._enter(None, self._drivers[thread].arguments)

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,8 @@ from isp.engine.scratch import whole_planes
 
 StoredPlanes = Mapping[tuple[int, int], NDArray[np.uint8]]
 """The bytes of each source and output, by operation and plane."""
+
+_Chore = Callable[[], None] | None
 
 _ROUNDS_A_LOOK = 20  # between two looks at whether a repeat has settled
 _KEPT_TABLES = 6  # a moving crop needs one for each phase of a Bayer pattern, and some for edges
@@ -164,17 +166,30 @@ class _Run:
     ) -> None:
         self._plan, self._planes, self._buffers = plan, planes, buffers
         self._operations, self._statistics = plan.operations, statistics
-        self._for_next_frame: list[int] = []
+        self._sampled: list[int] = []  # measures for the next frame, with a pass of their own
         self.used: dict[int, Any] = {}
         self.ran: list[Pass] = []
         self.whole_seconds: dict[str, float] = {}
 
     def all(self, order: Order) -> None:
-        self._barriers(order.barriers)
-        self._complete(order.final)
-        for index in self._for_next_frame:
-            sinks = order.final if rides(self._operations[index]) else (index,)
-            self._finish(index, sinks, self._statistics[self._plan.keys[index]])
+        """Python's work is serial, so it goes beside a pass wherever it needs nothing of that."""
+        final: list[Pass] = []
+        riding = [at for at in order.final if self._plan.keys.get(at) in self._statistics]
+        barriers = [each for each in order.barriers if each.members[0] not in riding]
+        if barriers and barriers[-1].kind == "pictures":
+            self._barriers(barriers[:-1])
+            self._complete(barriers[-1].members, lambda: final.extend(self._bound(order.final)))
+        else:
+            self._barriers(barriers)
+        self._run(
+            final or self._bound(order.final), self._finish_sampled if self._sampled else None
+        )
+        for index in riding:
+            self._finish(index, order.final, self._statistics[self._plan.keys[index]])
+
+    def _finish_sampled(self) -> None:
+        for index in self._sampled:
+            self._finish(index, (index,), self._statistics[self._plan.keys[index]])
 
     def _barriers(self, barriers: Sequence[Barrier]) -> None:
         for barrier in barriers:
@@ -187,10 +202,22 @@ class _Run:
             else:
                 self._repeat(barrier.members[0], barrier.body)
 
-    def _complete(self, sinks: tuple[int, ...]) -> None:
-        for each in self._plan.passes(sinks):
-            each.run(self._plan.schedule.pool, self._arguments, self._planes, self._buffers)
+    def _complete(self, sinks: tuple[int, ...], meanwhile: _Chore = None) -> None:
+        self._run(self._bound(sinks), meanwhile)
+
+    def _bound(self, sinks: tuple[int, ...]) -> list[Pass]:
+        passes = self._plan.passes(sinks)
+        for each in passes:
+            each.bind(self._arguments)
+        return passes
+
+    def _run(self, passes: list[Pass], meanwhile: _Chore) -> None:
+        for each in passes:
+            each.run(self._plan.schedule.pool, self._planes, self._buffers, meanwhile)
             self.ran.append(each)
+            meanwhile = None
+        if meanwhile:  # there was no pass
+            meanwhile()
 
     def _arguments(self, index: int) -> tuple[Any, ...]:
         operation = self._operations[index]
@@ -207,10 +234,9 @@ class _Run:
         if not operation.delay or self._plan.keys[index] not in self._statistics:
             self._complete((index,))  # a delayed value has to start somewhere too
             self._finish(index, (index,), previous=None)
-            return
-        if not rides(operation):
+        elif not rides(operation):
             self._complete((index,))
-        self._for_next_frame.append(index)
+            self._sampled.append(index)
 
     def _finish(self, index: int, sinks: tuple[int, ...], previous: Any) -> None:
         measure = self._operations[index].measure
