@@ -155,10 +155,10 @@ def _across(source: Planes, y: int, x: int, columns: int) -> _Across:
 def _may_be_bad(above: _Across, own: _Across, below: _Across, bar: float) -> bool:
     """By bounds on `_inner_range`: one from the neighbours in line, one from the diagonal ones.
 
-    Any sample of each gives a bound, so it does no harm that these two err below black.
+    Any sample of each gives a bound, so it does no harm that `lesser` errs below black.
     """
-    low = greater(lesser(lesser(above[0], below[0]), own[1]), lesser(above[1], below[1]))
-    high = lesser(greater(greater(above[0], below[0]), own[2]), greater(above[2], below[2]))
+    low = maximum(lesser(lesser(above[0], below[0]), own[1]), lesser(above[1], below[1]))
+    high = minimum(greater(greater(above[0], below[0]), own[2]), greater(above[2], below[2]))
     hot = own[0] - high * (1 + _HOT_SHARE + _SPREADS) + low * _SPREADS
     return any_lane((hot > bar) | (low > maximum(own[0] * (_SHORT_OF / _DEAD_SHARE), bar)))
 
