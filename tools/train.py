@@ -48,7 +48,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--depth", type=int, default=5, choices=range(1, 13), help="inner layers")
     parser.add_argument("--steps", type=int, default=20_000)
     parser.add_argument("--batch", type=int, default=10, help="patches in a step")
-    parser.add_argument("--blocks", type=int, default=24, choices=range(8, 33), metavar="8..32")
+    parser.add_argument("--blocks", type=int, default=24, choices=range(8, 65), metavar="8..64")
     parser.add_argument("--rate", type=float, default=3e-3, help="the peak learning rate")
     parser.add_argument("--hold", type=float, default=0, help="the share of steps at that rate")
     parser.add_argument("--stop", type=int, help="end at this step, to go on with other settings")

@@ -19,6 +19,7 @@ _DAYLIGHT_GAINS = (1.9, 1.0, 1.55)
 _FILTERS = FILTERS | {"W": (0.3, 0.4, 0.3), "E": (0, 0.7, 0.3)}
 _FALLOFF = (1.15, 1.0, 0.92)  # red fades fastest, as behind an infrared-cut filter
 _SHOT_NOISE, _READ_NOISE = 6e-5, 2.5e-7  # variances, with white at 1
+_KEPT_REQUESTS = 1000  # a control may ask on every frame, for days
 _USUAL_TIME = 0.01  # seconds
 _MOST_PIXELS_HELD = 10_000_000
 
@@ -80,6 +81,7 @@ class SimulatedCamera:
     def request(self, exposure_time: float, gain: float = 1.0) -> None:
         """Ask for another exposure. As on a real sensor, `lag` more frames still have the old."""
         self._requests.append((self._next_index + self.settings.lag, Exposure(exposure_time, gain)))
+        del self._requests[1:-_KEPT_REQUESTS]
 
     def exposure(self, index: int) -> Exposure:
         time, gain = next(each for first, each in reversed(self._requests) if first <= index)

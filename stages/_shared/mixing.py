@@ -1,4 +1,4 @@
-"""Apply a matrix to a picture's channels."""
+"""Weighted sums: of a picture's channels, or of two pictures."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,3 +53,16 @@ def _three_mixed(source: Operand, matrix: ColorMatrix | Derived, format: Format)
     """Three inputs, since luma and chroma often lie in different buffers."""
     planes = tuple(channels(source, channel) for channel in range(3))
     return Tiled(format, _mix_three, inputs=planes, args=(matrix,))
+
+
+@wide_kernel
+def _add(out: Planes, first: Planes, second: Planes, factors: tuple[float, float]) -> None:
+    for channel in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                one, other = load(first, channel, y, x), load(second, channel, y, x)
+                store(out, channel, y, x, one * factors[0] + other * factors[1])
+
+
+def summed(first: Operand, second: Operand, factors: tuple[float, float] = (1.0, 1.0)) -> Tiled:
+    return Tiled(format_of(first), _add, inputs=(first, second), args=(factors,))

@@ -16,6 +16,7 @@ from isp.compiler.vector import LANES, WIDE, Lanes, broadcast, load, local_array
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.cfa import Pattern
 from isp.stages._shared.companding import companded, expand
+from isp.stages._shared.mixing import summed
 from isp.stages.demosaic._method import colors_of
 from isp.stages.demosaic._phases import (
     Factors,
@@ -212,19 +213,6 @@ def _filled(
 
 
 @wide_kernel
-def _add(out: Planes, first: Planes, second: Planes, factors: tuple[float, float]) -> None:
-    for plane in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                one, other = load(first, plane, y, x), load(second, plane, y, x)
-                store(out, plane, y, x, one * factors[0] + other * factors[1])
-
-
-def _sum(first: Operand, second: Operand, *factors: float) -> Operand:
-    return Tiled(format_of(first), _add, inputs=(first, second), args=(factors,))
-
-
-@wide_kernel
 def _colors(
     out: Planes, samples: Planes, own: Planes, differences: Planes, guide: int, is_linear: bool
 ) -> None:
@@ -259,7 +247,7 @@ def universal(
     means = _guided_means if follow_edges else _means
 
     def keys_for(own: Operand) -> Operand:
-        return _sum(samples, own, 1.0, -1.0) if follow_edges else samples
+        return summed(samples, own, (1.0, -1.0)) if follow_edges else samples
 
     def differences(own: Operand, keys: Operand) -> Operand:
         return _filled(means, own, keys, for_differences)
@@ -269,10 +257,10 @@ def universal(
         return _filled(means, differences(own, keys), keys, for_correction)
 
     # `own` is each sample less the guide.
-    own = corrected(_sum(samples, guide, 1.0, -1.0), guide if follow_edges else samples)
+    own = corrected(summed(samples, guide, (1.0, -1.0)), guide if follow_edges else samples)
     if follow_edges and layout.has_bare_lines:
         # The guide started worse there. A whole second correction would harm vivid pictures.
-        own = _sum(own, corrected(own, keys_for(own)), 0.5, 0.5)
+        own = summed(own, corrected(own, keys_for(own)), (0.5, 0.5))
     colors = Tiled(
         format_of(samples).data(len(format.cfa.colors) * layout.phases),
         _colors,

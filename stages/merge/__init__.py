@@ -15,7 +15,8 @@ from isp.stages._shared.frames.pyramid import kept
 from isp.stages._shared.frames.shrinking import Grain
 from isp.stages._shared.frames.survey import check_colors, noise_left
 from isp.stages._shared.light import HEADROOM, as_light, like
-from isp.stages.merge._averaging import Mean, averaged, counted
+from isp.stages._shared.mixing import summed
+from isp.stages.merge._averaging import Mean, averaged
 from isp.stages.merge._cleaning import cleaned, noise_of_first
 from isp.stages.merge._doubling import doubled_picture
 from isp.stages.merge._exposure import relative_exposure
@@ -53,7 +54,7 @@ def merge(
     trust = trust_in(samples, exposure)
     mean: Mean = Mean(
         Fold(light, lambda _: averaged(mean, match.moved, match.weights, match.gain)),
-        Fold(trust, lambda so_far: counted(so_far, match.weights)),
+        Fold(trust, lambda so_far: summed(so_far, match.weights)),
         Fold(trust, lambda held: held),
     )
     match = matched(Shot(light, trust, exposure, name), mean, precise=scale > 1)

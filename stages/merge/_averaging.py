@@ -48,14 +48,3 @@ def averaged(mean: Mean, moved: Operand, weights: Operand, gain: Any) -> Tiled:
     """The mean with one more frame."""
     inputs = mean.light, moved, to_double(mean.weights), to_double(weights)
     return Tiled(format_of(mean.light), _mix, inputs=inputs, args=(gain,))
-
-
-@wide_kernel
-def _add(out: Planes, count: Planes, weights: Planes) -> None:
-    for y in range(out.shape[1]):
-        for x in range(0, out.shape[2], LANES):
-            store(out, 0, y, x, load(count, 0, y, x) + load(weights, 0, y, x))
-
-
-def counted(count: Operand, weights: Operand) -> Tiled:
-    return Tiled(format_of(count), _add, inputs=(count, weights))

@@ -78,13 +78,17 @@ def reconstruct(
         Solver, Param("The last two run on the whole frame, to convergence.")
     ] = "quick",
     iterations: Annotated[
-        int | None, Param("For quick 4; for the last two, at most 2000.", min=0, max=100_000)
+        int | None,
+        Param(
+            "By default 4 for quick (at most 32), and 2000 for the last two.", min=0, max=100_000
+        ),
     ] = None,
     chroma_iterations: Annotated[
         int, Param("The same for chroma, which is otherwise only filtered.", min=0, max=100_000)
     ] = 0,
     smoothness: Annotated[
-        float | None, Param("Lambda: 0.2 for quick, 0.02 for level_set.", min=0, max=10)
+        float | None,
+        Param("Lambda: 0.2 for quick, 0.02 for level_set, 0.01 for tikhonov.", min=0, max=10),
     ] = None,
     step: Annotated[float | None, Param("By default, a safe one.", min=0)] = None,
     tolerance: Annotated[

@@ -7,10 +7,11 @@ carries back nearly all of it at once.
 from isp.compiler.kernels import Planes, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, store
 from isp.contract.steps import Operand, Tiled, format_of
+from isp.stages._shared.mixing import summed
 from isp.stages._shared.resampling.separable import filtered
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._smoothing import curvature
-from isp.stages.reconstruct._update import Rule, added, residual, updated
+from isp.stages.reconstruct._update import Rule, residual, updated
 
 _POLISHING_STEP = 0.45  # above a half it would diverge
 
@@ -57,7 +58,7 @@ def _bounds(coarse: Operand, model: Model) -> Operand:
 
 def stepped_back(fine: Operand, coarse: Operand, model: Model) -> Operand:
     """Changed just enough to agree with what the camera saw."""
-    return added(fine, filtered(residual(fine, coarse, model), *model.faithful("bicubic")))
+    return summed(fine, filtered(residual(fine, coarse, model), *model.faithful("bicubic")))
 
 
 def quick(

@@ -10,6 +10,7 @@ from isp.compiler.kernels import Kernel, Planes, wide_kernel
 from isp.compiler.vector import LANES, load, maximum, minimum, store
 from isp.contract.steps import Input, Operand, Tiled, format_of
 from isp.design._spots import Spot
+from isp.stages._shared.mixing import summed
 from isp.stages._shared.resampling.separable import filtered
 from isp.stages.reconstruct._model import Model
 from isp.stages.reconstruct._smoothing import Spill, bending, curvature, joint_curvature
@@ -106,18 +107,5 @@ def updated(fine: Operand, correction: Operand, rule: Rule, bounds: Operand | No
     return Tiled(format_of(fine), function, inputs=reads, args=args)
 
 
-@wide_kernel
-def _add(out: Planes, first: Planes, second: Planes, factor: float) -> None:
-    for channel in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                total = load(first, channel, y, x) + load(second, channel, y, x) * factor
-                store(out, channel, y, x, total)
-
-
-def added(first: Operand, second: Operand, factor: float = 1.0) -> Tiled:
-    return Tiled(format_of(first), _add, inputs=(first, second), args=(factor,))
-
-
 def residual(fine: Operand, coarse: Operand, model: Model) -> Tiled:
-    return added(coarse, filtered(fine, *model.forward), -1.0)
+    return summed(coarse, filtered(fine, *model.forward), (1.0, -1.0))

@@ -93,6 +93,30 @@ def test_a_delayed_statistic_feeds_the_next_frame_from_the_same_pass():
     assert len(passes(pipeline)) == 1
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_sampled_statistic_that_is_finished_beside_the_tiles_waits_for_the_next_frame(threads):
+    def brightest(totals, source):
+        totals[round(source.max() * 8)] += 1
+
+    def finish(totals, previous):
+        return 1 / int(totals.argmax())
+
+    def plus(out, source, amount):
+        out[...] = source + amount
+
+    @isp.stage
+    def late(source: isp.Format):
+        last = isp.Measure(brightest, 9, finish, delay=True, rows=8)
+        kept = isp.Tiled(source, plus, args=(last,), keep=True)
+        return isp.Tiled(source, plus, inputs=(kept,), args=(last,))
+
+    pipeline = isp.Pipeline([late], threads=threads, tile=(2, 2))
+    assert levels(pipeline, 0.25, 0.5, 0.125) == [1.25, 1.5, 0.625]
+    with pytest.raises(ZeroDivisionError):
+        levels(pipeline, 0.0)
+    assert levels(pipeline, 0.5) == [2.5]
+
+
 def test_a_loop_needs_a_delay():
     stages = [{add: {"amount": {"from": "statistics"}}}, "statistics"]
     with pytest.raises(isp.IspError, match="needs `delay: true`"):

@@ -46,3 +46,25 @@ def test_no_row_of_a_strip_is_computed_twice():
     pipeline = isp.Pipeline([blurring(rows)], threads=1, tile=(20, 40))
     pipeline.process(isp.Frame.from_array(noise(200, 40, 3)))
     assert rows == Counter(range(200))
+
+
+def test_a_tile_that_only_inherits_does_not_widen_a_shared_buffer():
+    """Where such a tile counted as lying in the frame's corner, this took 290 MB a thread."""
+    frame = isp.Frame.from_array(np.zeros((4000, 6000), np.uint16), cfa="RGGB", gains=(2, 1, 2))
+    last = isp.Pipeline("develop", threads=2, tile=(48, 768)).explain(frame)["passes"][-1]
+    assert last["scratch_bytes"] < 8 << 20
+
+
+def test_tiles_are_no_lower_than_the_coarsest_step():
+    def keep(out, source):
+        out[...] = source
+
+    @isp.stage
+    def coarse(source: isp.Format):
+        wide = isp.Tiled(source.data(64), keep, effort=1000)
+        step = isp.Tiled(wide.format, keep, inputs=(wide,), align=(40, 1))
+        return isp.Tiled(source, keep, inputs=(step,))
+
+    frame = isp.Frame.from_array(np.zeros((2000, 3000), np.uint8))
+    (only,) = isp.Pipeline([coarse], threads=2).explain(frame)["passes"]
+    assert only["tile"][0] % 40 == 0

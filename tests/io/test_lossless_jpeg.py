@@ -46,6 +46,14 @@ def test_every_predictor(predictor, bits, components):
     assert np.array_equal(result, truth.reshape(len(truth), -1))
 
 
+def test_tiles_of_different_kinds_decode_in_one_call():
+    truths = samples(14, 2), samples(10, 1)[:7, :9], samples(16, 4)[:3]
+    jpegs = [encoded(*each) for each in zip(truths, (14, 10, 16), (1, 6, 4), strict=True)]
+    assert any(b"\xff\x00" in each for each in jpegs)
+    for result, truth in zip(lossless.decode(jpegs, 1 << 20), truths, strict=True):
+        assert np.array_equal(result, truth.reshape(len(truth), -1))
+
+
 def test_a_stream_that_is_short_or_too_large_is_refused():
     truth = samples(12, 1)
     data = encoded(truth, 12)
