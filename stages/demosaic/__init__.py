@@ -69,7 +69,7 @@ def demosaic(
         Path | None, Param("For `learned` or `joint`: a file from tools/train.py.")
     ] = None,
     strength: Annotated[
-        float, Param("For `joint`: the share of the grain to remove.", min=0, max=1)
+        float, Param("For `joint` without `double`: the share of grain to remove.", min=0, max=1)
     ] = 1.0,
     double: Annotated[
         bool,

@@ -95,3 +95,6 @@ def test_a_real_file_with_a_damaged_tile_does_not_pass_for_good(data, tmp_path):
     path.write_bytes(whole[: start + 9000] + bytes(4096) + whole[start + 13096 :])
     with pytest.warns(isp.IspWarning, match="look over"), suppress(isp.IspError):  # from LibRaw
         isp.read(path)
+    with pytest.warns(isp.IspWarning, match="look over") as heard:
+        isp.run_batch(path, tmp_path / "out")
+    assert len(heard) == 1

@@ -34,10 +34,14 @@ def refused() -> Iterator[None]:
         _is_refused.reset(token)
 
 
-def unpack(file: BinaryIO) -> Any:
-    """A decoded `rawpy.RawPy`. It is left open: its arrays keep it alive, and die if it closes."""
+def require_allowed() -> None:
     if _is_refused.get():
         raise RefusedError
+
+
+def unpack(file: BinaryIO) -> Any:
+    """A decoded `rawpy.RawPy`. It is left open: its arrays keep it alive, and die if it closes."""
+    require_allowed()
     import rawpy
 
     opened = False

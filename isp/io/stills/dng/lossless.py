@@ -244,6 +244,6 @@ def decode(jpegs: Sequence[bytes], most: int) -> list[NDArray[np.uint16]]:
         np.empty(greatest.length, np.uint32),
         np.empty(2 * greatest.components + greatest.length, np.uint16),
     ):
-        raise DoubtfulError("a JPEG is damaged or cut short")
+        raise DoubtfulError("a tile seems damaged or cut short")
     parts = zip(np.split(out, ends[:-1]), tiles, strict=True)
     return [part.reshape(tile.height, tile.length) for part, tile in parts]

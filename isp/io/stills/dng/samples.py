@@ -26,6 +26,7 @@ from isp.formats.tiff_tags import (
     chunk_shape,
     chunks,
 )
+from isp.io.stills import raw_library
 from isp.io.stills.dng import lossless
 
 # By Predictor: how many pixels back lies the one that each is stored as a difference from.
@@ -52,7 +53,9 @@ def read_samples(raw: Directory) -> NDArray[Any] | None:
     except lossless.RareError:
         return None
     except lossless.DoubtfulError as error:  # some cameras' streams need LibRaw's forbearance
-        warn_about(getattr(raw.tiff.file, "name", None), f"{error}, so look over the picture")
+        raw_library.require_allowed()  # or else the reader that is allowed it will warn
+        problem = f"{error}; if LibRaw can read it, look over the picture"
+        warn_about(getattr(raw.tiff.file, "name", None), problem)
         return None
     except (ValueError, RuntimeError, zlib.error) as error:
         raise InputError(f"the DNG is truncated or damaged ({str(error)[:80]})") from error
