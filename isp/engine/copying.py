@@ -61,11 +61,11 @@ def extend(
     right, bottom = needed.left + needed.width, needed.top + needed.height
     for start, end in ((needed.left, min(right, 0)), (max(needed.left, size[1]), right)):
         for x in range(start, end):
-            inside = np.uint64(_stand_in(x, size[1], period[1], mirror) - place.left)
+            column = np.uint64(_stand_in(x, size[1], period[1], mirror) - place.left)
             outside = np.uint64(x - place.left)
             for channel in range(planes.shape[0]):
                 for y in range(first_row, end_row):
-                    planes[channel, y, outside] = planes[channel, y, inside]
+                    planes[channel, y, outside] = planes[channel, y, column]
     for start, end in ((needed.top, min(bottom, 0)), (max(needed.top, size[0]), bottom)):
         for y in range(start, end):
             inside = _stand_in(y, size[0], period[0], mirror) - place.top

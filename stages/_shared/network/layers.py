@@ -27,7 +27,7 @@ class Projection(NamedTuple):
     @staticmethod
     def of(weights: NDArray[Any], count: int = 1) -> "Projection":
         """From (planes, rows, columns, `count` sets of outputs). Rims of zeros cost nothing."""
-        is_used = weights.any(axis=3)
+        is_used = np.asarray(weights.any(axis=3))
         is_used.flat[0] |= not is_used.any()
         (columns,) = np.nonzero(is_used.any(axis=(0, 1)))
         length = min(columns[-1] + 1 - columns[0], WIDE)

@@ -104,7 +104,7 @@ def _read_row(
         ahead, stop = load_word(clean, bit >> 3) << np.uint64(bit & 7), min(x + 3, length)
         while x < stop:
             start = starts[np.uint64(x)]
-            entry = np.int64(quick[start + (ahead >> np.uint64(64 - _QUICK))])
+            entry: Any = np.int64(quick[start + (ahead >> np.uint64(64 - _QUICK))])
             if entry == 0:
                 ahead, stop = load_word(clean, bit >> 3) << np.uint64(bit & 7), x
                 table = tables[first_table + (start >> _QUICK)]

@@ -105,7 +105,7 @@ class _Decoder:
             corners, places = zip(*jobs[first : first + size], strict=True)
             decoded = self._decoded(corners, self._read(places), core_count() // threads)
             for corner, values in zip(corners, decoded, strict=True):
-                self._fill(*corner, values)
+                self._fill(values, *corner)
 
         with ThreadPoolExecutor(threads, "isp-read") as pool:
             list(pool.map(decode_group, range(0, len(jobs), size)))
@@ -135,7 +135,7 @@ class _Decoder:
         heights = (min(self.rows, len(self.pixels) - top) for _, top, _ in corners)
         return map(self._unpacked, stored, heights)
 
-    def _fill(self, plane: int, top: int, left: int, values: NDArray[Any]) -> None:
+    def _fill(self, values: NDArray[Any], plane: int, top: int, left: int) -> None:
         target = self.pixels[top : top + self.rows, left : left + self.columns]
         target = target[..., plane : plane + self.samples]
         # A JPEG may have another shape than its tile, such as two colours at half the width.
