@@ -33,6 +33,7 @@ from tools.training.pictures import Patches, read_folder
 
 ERROR_FLOOR = 5e-5  # a patch that is already this good counts for less
 MAX_GRADIENT = 10.0  # for joint networks, whose examples differ greatly in their noise
+DEPTHS = range(1, weights_file.MAX_DEPTH + 1)
 LARGE_LAYERS = ("body", "tail", "down", "middle", "deeper", "coarse", "rise", "up")
 RECIPE = ("channels", "depth", "steps", "batch", "blocks", "rate", "hold", "seed")
 
@@ -45,7 +46,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     task.add_argument("--enlarge", choices=CAMERAS, help="enlarge twice what this camera saw")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the .npz to write")
     parser.add_argument("--channels", type=int, default=32, choices=(16, 32, 48, 64))
-    parser.add_argument("--depth", type=int, default=5, choices=range(1, 13), help="inner layers")
+    parser.add_argument("--depth", type=int, default=5, choices=DEPTHS, help="inner layers")
     parser.add_argument("--steps", type=int, default=20_000)
     parser.add_argument("--batch", type=int, default=10, help="patches in a step")
     parser.add_argument("--blocks", type=int, default=24, choices=range(8, 65), metavar="8..64")
@@ -77,7 +78,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     if options.joint and (options.enlarge or options.blocks % 4):
         parser.error("--joint needs --pattern, and --blocks in fours")
     channels, *depths = options.branch
-    if channels not in weights_file.CHANNELS or not all(1 <= each <= 12 for each in depths):
+    if channels not in weights_file.CHANNELS or not set(depths) <= set(DEPTHS):
         parser.error("--branch takes 16, 32, 48 or 64 channels, and twice 1 to 12 layers")
     return options
 

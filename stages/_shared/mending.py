@@ -194,7 +194,7 @@ def _edge_bit(y: int, start: int, last: int, rows: int) -> int:
 
 @cache
 def _outlier_mender(rows: int, columns: int) -> Kernel:
-    """For a pattern of this period, which as a constant saves a third of the instructions."""
+    """For a pattern of this period, which as a constant frees registers in the inner loop."""
 
     @wide_kernel
     def mend_outliers(
