@@ -1,6 +1,7 @@
 """One network that takes out noise and demosaics, and may double the size. See docs/learned.md."""
 
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +22,10 @@ from isp.compiler.vector import (
     sqrt,
     store,
 )
-from isp.contract.steps import Amend, Input, Operand, Tiled, View, format_of
+from isp.contract.steps import Amend, Derived, Input, Operand, Tiled, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import Metadata
+from isp.stages._shared.control import then
 from isp.stages._shared.network import joint as networks
 from isp.stages._shared.network.joint_kernels import Sensor
 from isp.stages._shared.network.layout import Layout
@@ -43,14 +45,15 @@ _UNDERSHOOT = 0.25  # under the root; thin dark lines need some
 
 @in_place
 @kernel
-def _root(out: Planes, mosaic: Planes, sensor: Sensor) -> None:
+def _root(out: Planes, mosaic: Planes, sensor: Sensor, is_clipped: bool) -> None:
     """As `companding`, but with a toe that suits the noise."""
     period, toe = len(sensor.zeros), sensor.toe
     for y in range(out.shape[1]):
         phase = 0
         for x in range(0, out.shape[2], LANES):
             light = load(mosaic, 0, y, x)
-            light = select(light == 0, load(sensor.zeros, y % period, phase), light)
+            if is_clipped:
+                light = select(light == 0, load(sensor.zeros, y % period, phase), light)
             store(out, 0, y, x, copysign(sqrt(abs(light) + toe * toe) - toe, light))
             phase = (phase + LANES) % period
 
@@ -112,16 +115,15 @@ def _dering(out: Planes, doubled: Planes, samples: Planes) -> None:
                     store(out, channel, y, x + half * LANES, maximum(value, floor))
 
 
-def _sensor(layout: Layout, noise: Profile, clipped: bool) -> Sensor:
+def _sensor(layout: Layout, noise: Profile) -> Sensor:
     assert layout.pattern is not None
     profile = np.maximum(np.resize(np.array(noise, np.float32), (3, 2)), 0)
     slopes, offsets = profile.T
-    zeros = -BELOW_BLACK * np.sqrt(offsets) if clipped else np.zeros(3)
     sites = layout.site_colors()[..., 0]
     toe = toe_for(slopes, offsets)
     return Sensor(
         toe,
-        site_table(zeros[sites]),
+        site_table(-BELOW_BLACK * np.sqrt(offsets)[sites]),
         profile[layout.block_colors()],
         float(max(slopes.mean(), offsets.mean() / toe**2)) ** 0.5 / 2,
         _STAIN * float(slopes.mean()),
@@ -150,13 +152,15 @@ def _build(
     layout, (top, left) = network.layout, origin_in(format.cfa, network.layout, path)
     scale = network.scale
 
-    stated = None if format.rendered else metadata.noise_profile
+    stated = None if format.rendered else metadata.noise_profile or metadata.extra.get(NOISE_LEFT)
     # Even with a profile, only the samples can tell whether they were clipped at black.
     measure = measure_noise(light, rows=_CLIPPING_ROWS) if stated else measure_noise(light)
-    sensor = measure.then(lambda found: _sensor(layout, stated or found.profile, found.clipped))
+    profile = stated or measure.then(lambda found: found.profile)
+    sensor = then(profile, partial(_sensor, layout))
     sites = layout.site_colors()[..., 0]
     aligned = View(format.data(), light, offset=(top, left))
-    samples = Tiled(format.data(), _root, inputs=(aligned,), args=(sensor,), align=sites.shape)
+    rooting = sensor, measure.then(lambda found: found.clipped)
+    samples = Tiled(format.data(), _root, inputs=(aligned,), args=rooting, align=sites.shape)
     picture = network.picture(samples, sensor)
     grain = 1 - strength if scale == 1 else 0.0
     if grain:
@@ -174,9 +178,9 @@ def _build(
     def left_of(profile: Profile) -> Profile:
         return tuple((slope * grain**2, offset * grain**2) for slope, offset in profile)
 
-    noise_left = measure.then(lambda found: left_of(stated or found.profile))
-    facts = {NOISE_LEFT: noise_left}
-    return Amend(cleaned, {"noise_profile": stated and left_of(stated), "extra": facts})
+    left = then(profile, left_of)
+    known = None if isinstance(left, Derived) else left
+    return Amend(cleaned, {"noise_profile": known, "extra": {NOISE_LEFT: left}})
 
 
 joint = Method(_build, lambda pattern: shipped(pattern, "joint_") is not None)

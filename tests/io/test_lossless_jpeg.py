@@ -28,13 +28,18 @@ def samples(bits, components):
     return (random.integers(0, 1 << 16, shape) >> (16 - sizes)).astype(np.uint16)
 
 
-def test_a_stream_by_hand():
+def by_hand(padding=0):
     frame = "ffc3 000b 08 0002 0002 01 01 11 00"
     table = "ffc4 0016 00 01 02" + "00" * 14 + "00 01 02"  # 0, 10 and 11 for 0, 1 and 2 bits
     scan = "ffda 0008 01 01 00 01 00 00"
     # From 128: +3 (11 11) and +3 (11 11); under the first, -1 (10 0) and then 0 (0).
-    data = bytes.fromhex(f"ffd8 {frame} {table} {scan} ff00 8f ffd9")
-    assert lossless.decode([data], 4)[0].tolist() == [[131, 134], [130, 130]]
+    return bytes.fromhex(f"ffd8 {frame} {table} {scan} ff00 8f {'00' * padding} ffd9")
+
+
+@pytest.mark.parametrize("padding", [0, 13])
+def test_streams_by_hand_do_not_run_into_each_other(padding):
+    for tile in lossless.decode([by_hand(padding), by_hand()], 4):
+        assert tile.tolist() == [[131, 134], [130, 130]]
 
 
 @pytest.mark.parametrize("predictor", range(1, 8))

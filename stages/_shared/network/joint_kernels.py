@@ -32,7 +32,7 @@ class Sensor(NamedTuple):
     """The noise, as the kernels read it."""
 
     toe: float
-    zeros: NDArray[np.float32]  # what a zero stands for, over a period of rows and many columns
+    zeros: NDArray[np.float32]  # what a clipped zero stands for, as a `site_table`
     variances: NDArray[np.float32]  # (block row, block column, local colour, slope and offset)
     deviation: float  # under the root, at most
     stain: float  # the energy of the colour noise that is too broad for the network

@@ -78,6 +78,16 @@ def test_a_stated_profile_is_followed():
     assert none.std() > 5 * right.std()
 
 
+def test_a_stated_profile_is_followed_through_an_automatic_balance():
+    mosaic = noisy(flat((0.05, 0.1, 0.08)))
+    pipeline = isp.Pipeline(
+        [{"white_balance": {"mode": "auto"}}, {"demosaic": {"method": "joint"}}]
+    )
+    frames = (isp.Frame.from_array(mosaic, cfa="RGGB", noise=each) for each in ((1e-9, 0), STRONG))
+    none, right = (np.asarray(pipeline.process(frame))[..., 1] for frame in frames)
+    assert none.std() > 5 * right.std()
+
+
 @pytest.mark.parametrize("profile", [None, (STRONG,) * 3])
 def test_the_grain_that_is_kept_is_grey_and_known_to_denoise(profile):
     mosaic = noisy(flat(0.1))

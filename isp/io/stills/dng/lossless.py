@@ -55,7 +55,7 @@ def _unstuff(clean: Bytes, data: Bytes, place: int, end: int) -> int:
             clean[np.uint64(count + index)] = word >> np.uint64(56 - 8 * index)
         if (~word - _LOWEST_BITS) & word & _LOWEST_BITS << np.uint64(7):  # some byte is 0xFF
             taken = 1
-            while data[place + taken - 1] != 0xFF:
+            while data[place + taken - 1] != 0xFF and place + taken < end:
                 taken += 1
             place += data[place + taken] == 0
         place, count = place + taken, count + taken
