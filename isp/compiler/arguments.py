@@ -43,20 +43,10 @@ def _array_kind(dtype: np.dtype[Any], dimensions: int) -> Kind:
     return Kind(dtype.name, dimensions)  # NumPy is slow to find the name
 
 
-@cache
-def _float_row(count: int, record: type | None) -> tuple[Kind, struct.Struct, struct.Struct]:
-    kind = Kind("tuple", 0, False, (FLOAT,) * count, record)
-    return kind, struct.Struct(f"<{count}f"), struct.Struct(f"<{count}I")
-
-
 def flatten(value: Any, slots: list[int], alive: list[Any]) -> Kind:
     """Append a value's slots, and to `alive` any array that they point into."""
     if isinstance(value, tuple):
         record = None if type(value) is tuple else type(value)
-        if set(map(type, value)) == {float} and max(map(abs, value)) <= _LARGEST_FLOAT:
-            kind, floats, bits = _float_row(len(value), record)  # a matrix may change each frame
-            slots += bits.unpack(floats.pack(*value))
-            return kind
         return Kind(
             "tuple", 0, False, tuple([flatten(each, slots, alive) for each in value]), record
         )

@@ -113,6 +113,9 @@ class NodeFlattener:
             self._store(memory, carried, target)
         return value
 
+    def place_of(self, step: Tiled) -> int:
+        return self._values[id(step)][0].producer
+
     def _result(self, step: "Operand | Measure") -> Value:
         if isinstance(step, Measure):
             return self._value(step)

@@ -83,16 +83,17 @@ class Operation:
     args: tuple[Any, ...] = field(default=(), compare=False)
     measure: Measure | None = field(default=None, compare=False)
 
-    def with_reads(self, reads: tuple[Read, ...]) -> "Operation":
+    def replace(self, **changes: Any) -> "Operation":
         result = object.__new__(Operation)  # `dataclasses.replace` would show in a stream's time
-        vars(result).update(vars(self), reads=reads)
+        vars(result).update(vars(self), **changes)
         return result
 
 
 def alike(first: Sequence[Operation], second: Sequence[Operation]) -> bool:
     """Whether they differ at most in arguments, and in offsets other than none."""
     return len(first) == len(second) and all(
-        one == other or (_unmoved(one) == _unmoved(other) and one.with_reads(other.reads) == other)
+        one == other
+        or (_unmoved(one) == _unmoved(other) and one.replace(reads=other.reads) == other)
         for one, other in zip(first, second, strict=True)
     )
 

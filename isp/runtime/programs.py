@@ -107,7 +107,7 @@ def _revised(last: Flat, walk: Walk) -> Flat | None:
         if built is not last.built[id]:
             given = [last.pictures[each] for each in walk.inputs[id]]
             with blamed_on(built.node):
-                if graph.replace_node(id, *_parts(built, given)) != last.values[id]:
+                if not graph.replace_node(id, *_parts(built, given)):
                     return None
     return Flat(last.sources, walk.built, walk.inputs, graph, last.values, last.pictures)
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, broadcast, load, splat, store
-from isp.contract.steps import Derived, Operand, Tiled, channels, format_of
+from isp.contract.steps import Derived, Operand, Tiled, View, format_of
 from isp.formats.format import Format
 from isp.formats.metadata import ColorMatrix
 
@@ -51,7 +51,8 @@ def mixed(source: Operand, matrix: ArrayLike | Derived, format: Format) -> Tiled
 
 def _three_mixed(source: Operand, matrix: ColorMatrix | Derived, format: Format) -> Tiled:
     """Three inputs, since luma and chroma often lie in different buffers."""
-    planes = tuple(channels(source, channel) for channel in range(3))
+    plane = format_of(source).data()
+    planes = tuple([View(plane, source, first_channel=channel) for channel in range(3)])
     return Tiled(format, _mix_three, inputs=planes, args=(matrix,))
 
 

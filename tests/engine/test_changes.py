@@ -7,6 +7,7 @@ import pytest
 
 import isp
 from isp.engine import tiling
+from isp.engine.node import NodeFlattener
 from isp.pipeline import description_of
 from tests.pictures import noise
 
@@ -42,6 +43,31 @@ def test_any_run_of_changes(preset):
         }
         pipeline.set(dict(chance.sample(sorted(settings.items()), chance.randrange(3))))
         check_as_new(pipeline, frame_with(chance.choice([2, 2.5]), chance.choice([0.1, 0.2])))
+
+
+def _weighed(out, first, second, share):
+    out[...] = first * share + second * (1 - share)
+
+
+@isp.stage
+def shifty(source: isp.Format, *, share: float = 0.5, rows: int = 0, swapped: bool = False):
+    moved = isp.View(source, source, offset=(rows, 0))
+    inputs = (moved, source) if swapped else (source, moved)
+    return isp.Tiled(source, _weighed, inputs=inputs, args=(share,))
+
+
+def test_new_arguments_are_told_from_new_steps(monkeypatch):
+    pipeline, frame = isp.Pipeline([shifty]), isp.Frame.from_array(noise(24, 32, 3))
+    flattened, result = [], NodeFlattener.result
+    monkeypatch.setattr(NodeFlattener, "result", lambda *all: flattened.append(1) or result(*all))
+    pipeline.process(frame)
+    for name, value in ("rows", 2), ("share", 0.2), ("swapped", True), ("rows", 3), ("share", 0.9):
+        pipeline.set({f"shifty.{name}": value})
+        check_as_new(pipeline, frame)
+    flattened.clear()
+    pipeline.set({"shifty.share": 0.7})
+    assert not flattened
+    check_as_new(pipeline, frame)
 
 
 def test_a_moving_crop_is_planned_once_for_each_phase(monkeypatch):
