@@ -219,6 +219,11 @@ _conversion(vector.to_floats, "sitofp", INTEGER, FLOAT)
 _conversion(vector.to_bits, "bitcast", FLOAT, INTEGER)
 _conversion(vector.from_bits, "bitcast", INTEGER, FLOAT)
 
+define(
+    vector.trailing_zeros,
+    lambda bits: bits,
+    lambda context, builder, signature, values: builder.cttz(*values, cgutils.true_bit),
+)
 define(vector.select, _selected, _select)
 define(vector.alternate, lambda even, odd: Vector(FLOAT), _alternate)
 define(vector.splat, lambda value: Vector(FLOAT), lambda *call: _widened(*call)[0])

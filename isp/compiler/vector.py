@@ -227,6 +227,11 @@ def sum_lanes(value: Integers) -> int:
 
 
 @_primitive
+def trailing_zeros(bits: int) -> int:
+    """The number of the lowest bit that is set. There must be one."""
+
+
+@_primitive
 def call_entry(entry: int, geometry: NDArray[Any], arguments: int) -> int:
     """For the tile driver: call a kernel by address, and return its status."""
 

@@ -20,7 +20,7 @@ from isp.compiler.vector import (
     select,
     splat,
     store,
-    to_bits,
+    trailing_zeros,
 )
 from isp.contract.steps import Operand, Tiled, format_of
 from isp.formats.format import Format
@@ -163,38 +163,41 @@ def _may_be_bad(above: _Across, own: _Across, below: _Across, bar: float) -> boo
     return any_lane((hot > bar) | (low > maximum(own[0] * (_SHORT_OF / _DEAD_SHARE), bar)))
 
 
-def _suspicion(source: Planes, y: int, x: int, rows: int, columns: int, bar: float) -> Lanes:
-    """Above `bar` where a sample has to be judged."""
+def _suspicion(source: Planes, y: int, x: int, rows: int, columns: int) -> tuple[Lanes, Lanes]:
+    """How bad each sample looks among its own site, and how far it stands from those."""
     value = load(source, 0, y, x)
     low, high = _inner_range(source, y, x, rows, columns)
     spread = (high - low) * _SPREADS
     hot = value - high * (1 + _HOT_SHARE) - spread
-    suspicion = select(value < low * _DEAD_SHARE, low - spread * 0.5, hot)
-    if not any_lane(suspicion > bar):
-        return suspicion
-    # Most suspects are fine detail, which shows in the samples that touch them too.
-    share = _rough_spill(source, y, x, rows, columns) / (value - (low + high) * 0.5)
-    return select(share > 4 * _SURE_SPILL, -1.0, suspicion)
+    return select(value < low * _DEAD_SHARE, low - spread * 0.5, hot), value - (low + high) * 0.5
 
 
 def _at_edge(place: int, period: int, length: int) -> bool:
     return (place < period) | (place >= length - period)
 
 
-def _lowest_bit(bits: int) -> int:
-    """Its number, which is the exponent of a float that holds it alone."""
-    return (to_bits(splat(float(bits & -bits)))[0] >> 23) - 127
-
-
-def _edge_bit(y: int, start: int, last: int, rows: int) -> int:
-    """For the row of the run from `start` to `last` that lies less than a period past `y`."""
-    bit = (last - y) // rows
-    return 1 << bit if 0 <= bit <= (last - start) // rows else 0
-
-
 @cache
 def _outlier_mender(rows: int, columns: int) -> Kernel:
     """For a pattern of this period, which as a constant frees registers in the inner loop."""
+
+    def suspects_in(out: Planes, source: Planes, y: int, left: int, last: int, bar: float) -> int:
+        """Copy a run of vectors, and give a bit for each that needs a closer look, the last lowest.
+
+        No processor can guess which they are, so nothing here branches on that.
+        """
+        rough = 0
+        for x in range(0, last + 1, LANES):
+            own = _across(source, y, left + x, columns)
+            above = _across(source, y - rows, left + x, columns)
+            below = _across(source, y + rows, left + x, columns)
+            store(out, x, own[0])
+            rough = 2 * rough + _may_be_bad(above, own, below, bar * _SHORT_OF)
+        suspects = 0
+        while rough:
+            bit, rough = trailing_zeros(rough), rough & (rough - 1)
+            suspicion, _ = _suspicion(source, y, left + last - bit * LANES, rows, columns)
+            suspects |= any_lane(suspicion > bar) << bit
+        return suspects
 
     @wide_kernel
     def mend_outliers(
@@ -209,36 +212,31 @@ def _outlier_mender(rows: int, columns: int) -> Kernel:
         """Tests on samples of the same site, in vectors, clear nearly all; the rest are judged."""
         picture, (_, height, width) = (source, 0, window, sensor, ranked), sensor
         top, left = place.top - window.top, place.left - window.left
-        for first in range(rows):
-            for start in range(first, out.shape[1], _RUN * rows):
-                last = start + min((out.shape[1] - 1 - start) // rows, _RUN - 1) * rows
-                edges = _edge_bit(-place.top, start, last, rows)
-                edges |= _edge_bit(height - rows - place.top, start, last, rows)
-                for x in range(0, out.shape[2], LANES):
-                    above = _across(source, top + start - rows, left + x, columns)
-                    own = _across(source, top + start, left + x, columns)
-                    # Suspects are noted and not branched on, since no processor can guess them.
-                    suspects = 0
-                    for y in range(start, last + 1, rows):
-                        below = _across(source, top + y + rows, left + x, columns)
-                        may = _may_be_bad(above, own, below, threshold * _SHORT_OF)
-                        store(out, 0, y, x, own[0])
-                        suspects, above, own = 2 * suspects + may, own, below
-                    suspects |= edges
-                    while suspects:
-                        y = last - _lowest_bit(suspects) * rows
-                        suspects &= suspects - 1
-                        suspicion = _suspicion(source, top + y, left + x, rows, columns, threshold)
-                        row = place.top + y
-                        at_end = _at_edge(row, rows, height)
-                        if not (at_end or any_lane(suspicion > threshold)):
-                            continue
-                        for lane in range(min(LANES, out.shape[2] - x, width - place.left - x)):
-                            column = place.left + x + lane
-                            # There the halo repeats a sample, which would clear itself.
-                            repeats = at_end & ((rows > 2) | _at_edge(column, columns, width))
-                            if ((suspicion[lane] > threshold) | repeats) & (row < height):
-                                out[0, y, x + lane] = _judged(picture, row, column, threshold)
+        for y in range(out.shape[1]):
+            row = place.top + y
+            at_end = _at_edge(row, rows, height)
+            for start in range(0, out.shape[2], _RUN * LANES):
+                count = min((out.shape[2] - 1 - start) // LANES + 1, _RUN)
+                last = (count - 1) * LANES
+                suspects = suspects_in(
+                    out[0, y, start:], source, top + y, left + start, last, threshold
+                )
+                suspects = (1 << count) - 1 if at_end else suspects
+                while suspects:
+                    x = start + last - trailing_zeros(suspects) * LANES
+                    suspects &= suspects - 1
+                    suspicion, excess = _suspicion(source, top + y, left + x, rows, columns)
+                    # Most suspects are fine detail, which shows in the samples that touch them too.
+                    share = _rough_spill(source, top + y, left + x, rows, columns) / excess
+                    suspicion = select(share > 4 * _SURE_SPILL, -1.0, suspicion)
+                    if not (at_end or any_lane(suspicion > threshold)):
+                        continue
+                    for lane in range(min(LANES, out.shape[2] - x, width - place.left - x)):
+                        column = place.left + x + lane
+                        # There the halo repeats a sample, which would clear itself.
+                        repeats = at_end & ((rows > 2) | _at_edge(column, columns, width))
+                        if ((suspicion[lane] > threshold) | repeats) & (row < height):
+                            out[0, y, x + lane] = _judged(picture, row, column, threshold)
 
     return mend_outliers
 
