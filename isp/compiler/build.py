@@ -19,6 +19,7 @@ from isp.base.errors import PipelineError
 from isp.compiler import assumptions, lowering, memory, stored_bytes  # noqa: F401 (primitives)
 from isp.compiler.arguments import Kind
 from isp.compiler.fingerprint import from_library, is_helper, is_ours, names_in
+from isp.compiler.lean_builtins import with_lean_builtins
 from isp.compiler.machine import target_machine
 from isp.compiler.numba_types import INT32, INT64, Rows, kernel_lanes
 from isp.compiler.unlinked import UnlinkedCompiler
@@ -151,7 +152,8 @@ def _dispatcher(function: FunctionType, checked: bool, allocates: bool, lanes: i
     for name in scope.keys() & names:
         scope[name] = compiled(scope[name])
     cells = tuple(CellType(compiled(cell.cell_contents)) for cell in function.__closure__ or ())
-    copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    code = with_lean_builtins(function.__code__, scope) if is_ours(function) else function.__code__
+    copy = FunctionType(code, scope, None, function.__defaults__, cells)
     options = {
         "nopython": True,
         "boundscheck": checked,

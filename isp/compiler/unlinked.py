@@ -4,11 +4,16 @@ We never call its machine code. It would also optimise each helper, and again in
 """
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from isp.compiler.numba_types import Vector, kernel_lanes
 
 _NEEDLESS = {
     "inline_closure_likes",
@@ -41,12 +46,37 @@ def _without_engine(codegen: Any) -> Any:
     return codegen
 
 
+_resolve_call = types.Function.get_call_type
+
+
+@cache
+def _remembered_call(function: Any, context: Any, arguments: Any, lanes: int) -> Any:
+    return _resolve_call(function, context, arguments, {})
+
+
+def _call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    if keywords or not all(isinstance(each, (types.Number, Vector)) for each in arguments):
+        return _resolve_call(function, context, arguments, keywords)
+    return _remembered_call(function, context, tuple(arguments), kernel_lanes.get())
+
+
+@contextmanager
+def _remembering_calls() -> Iterator[None]:
+    """Numba would search all meanings of each `+` several times. Its lock keeps others out."""
+    before, types.Function.get_call_type = types.Function.get_call_type, _call_type
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = before
+
+
 class UnlinkedCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         library = _Library if self.state.flags.nrt else _PlainLibrary
         codegen = _without_engine(self.state.targetctx.codegen())
         self.state.library = library(codegen, function.__qualname__)
-        return super().compile_extra(function)
+        with _remembering_calls():
+            return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()

@@ -22,6 +22,7 @@ _SAMPLE_ROWS, _FEWEST_COLUMNS = 128, 768
 _LEVELS, _ENERGIES, _RATIOS = 16, 96, 56
 _LEAST_ENERGY, _ENERGIES_AN_OCTAVE = 2.0**-32, 3
 _LEAST_RATIO, _RATIOS_AN_OCTAVE = 2.0**-6, 8
+_AREA = _PATCH**2
 _BY_LEVEL = _LEVELS * _ENERGIES
 _NEAR_CLIPPING = 0.95  # an edge that runs into clipping looks sharper than it is
 _NEAR_BLACK = (BLACK + 0.0005) ** 0.5  # where noise may have been cut off
@@ -79,8 +80,8 @@ def _sort_patches(totals: NDArray[Any], root: Planes) -> None:
                     clipped += maximum(own - _NEAR_CLIPPING, 0.0)
                     details += detail * detail
                     gradients += down * down + across * across
-            level, fine = total(levels) / _PATCH**2, total(details) / _PATCH**2
-            coarse = total(gradients) / _PATCH**2 + _LEAST_ENERGY
+            level, fine = total(levels) / _AREA, total(details) / _AREA
+            coarse = total(gradients) / _AREA + _LEAST_ENERGY
             if total(clipped) == 0 and level > _NEAR_BLACK and fine > _LEAST_ENERGY:
                 totals[int(sqrt(splat(level))[0] * _LEVELS) * _ENERGIES + _energy_bin(fine)] += 1
                 ratio = _bin(fine / coarse, _LEAST_RATIO, _RATIOS_AN_OCTAVE, _RATIOS)

@@ -52,7 +52,7 @@ def _sort_patches(totals: NDArray[Any], rgb: Planes) -> None:
             level, energy = level / samples, energy / samples
             if level < _NEAR_CLIPPING and energy < 1 and (level > 0 or energy > 0):
                 octaves = math.log2(max(energy / _LEAST_ENERGY, 1.0))
-                row = int(max(level, 0.0) ** 0.5 * _LEVELS)
+                row = int(math.sqrt(max(level, 0.0)) * _LEVELS)
                 totals[row * _ENERGIES + int(octaves * _PER_OCTAVE)] += 1
 
 

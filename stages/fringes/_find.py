@@ -31,8 +31,8 @@ _SAMPLE_ROWS = 96
 _SIDE = 16  # patches are summed in a grid of cells
 _FIELDS = 8
 _ONE = 1 << 20
-_LEAST_ENERGY = 1e-6
-_LEAST_LIKENESS = 0.5
+_LEAST_ENERGY, _LEAST_BEND = 1e-6, 1e-12
+_LEAST_LIKENESS = 0.25  # the square of a correlation
 _SHORTFALL = 1.1  # the training pictures' shifts would otherwise be found this much too small
 _FEWEST_CELLS = 6
 _PRIOR = np.diag(np.array([2.0, 0.7, 0.15, 0.15]) ** -2)  # usual sizes, for where edges are few
@@ -88,17 +88,17 @@ def _compare(smooth: Planes, color: int, top: int, left: int) -> tuple[float, ..
             odd_down += own_bend * down - bend * own_down
             odd_across += own_bend * across - bend * own_across
     energy, own_energy = total(downs + acrosses) + _LEAST_ENERGY, total(own) + _LEAST_ENERGY
-    curvature, shared = total(bends) + _LEAST_ENERGY**2, total(even)
-    if not shared * abs(shared) > _LEAST_LIKENESS**2 * energy * own_energy:
+    curvature, shared = total(bends) + _LEAST_BEND, total(even)
+    if not shared * abs(shared) > _LEAST_LIKENESS * energy * own_energy:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     odd = total(odd_down), total(odd_across)
-    explained = (shared**2 / energy + (odd[0] ** 2 + odd[1] ** 2) / (4 * curvature)) / own_energy
-    explained = min(explained, 1.0)
+    skew = (odd[0] * odd[0] + odd[1] * odd[1]) / (4 * curvature)
+    explained = min((shared * shared / energy + skew) / own_energy, 1.0)
     fineness = curvature / energy
     # Differences fall short of derivatives, the more so the finer the detail.
     to_pixels = _SHORTFALL * (1 + min(fineness, 4.0) / 14) / (shared * fineness)
     return (
-        min(fineness, 1.0) * explained**2 / (1.03 - explained),
+        min(fineness, 1.0) * explained * explained / (1.03 - explained),
         total(downs) / energy,
         total(mixed) / energy,
         total(acrosses) / energy,

@@ -35,7 +35,8 @@ def _misfit(fixed: Planes, moving: Planes, down: int, across: int) -> tuple[floa
     """Where the two overlap at this shift: the mean difference at the best gain, and that gain."""
     rows = range(max(-down, 0), fixed.shape[1] - max(down, 0))
     columns = range(max(-across, 0), fixed.shape[2] - max(across, 0))
-    ours = theirs = np.float32(1e-4 * len(rows) * len(columns))
+    area = (fixed.shape[1] - abs(down)) * (fixed.shape[2] - abs(across))
+    ours = theirs = np.float32(1e-4 * area)
     for y in rows:
         for x in columns:
             ours += abs(fixed[0, y, x])
