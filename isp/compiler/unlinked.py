@@ -32,11 +32,26 @@ class _Library(JITCodeLibrary):
 class _PlainLibrary(_Library):
     """For code that counts no references, which only Numba's passes could prune."""
 
+    def add_ir_module(self, module: Any) -> None:
+        _keep_loops_rolled(module)
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
+
+
+def _keep_loops_rolled(module: Any) -> None:
+    """Unrolling those of unknown length takes a fifth of LLVM's time, and gains vectors nothing."""
+    hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+    loop = module.add_metadata([hint])
+    loop.operands = loop, hint  # LLVM wants it to name itself
+    for function in module.functions:
+        for block in function.blocks:
+            if block.terminator.opname == "br":
+                block.terminator.set_metadata("llvm.loop", loop)
 
 
 @cache

@@ -7,8 +7,9 @@ and everything where none can be started, is compiled in the calling thread.
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,13 +21,17 @@ from isp.compiler.kernels import Kernel, Variant, announce
 from isp.engine import copying
 from isp.engine.calls import flattened
 from isp.engine.operations import Late, Operation
+from isp.engine.passes import DRIVER_ARGUMENTS, drive
 from isp.engine.table import COPY, EXTENSION, extension_args, geometry_of
 
 Wanted: TypeAlias = tuple[Kernel, Variant]
+_Later: TypeAlias = SimpleQueue[Iterator[Wanted]]
 
 # A helper takes as long to start as two kernels to compile, and holds 150 MB.
 _KERNELS_A_HELPER = 3
 _FEW = 12  # for a process that has started Numba already
+
+_early: list[tuple[threading.Thread, _Later]] = []
 
 
 def missing(
@@ -87,6 +92,29 @@ def _guessed(
     return None
 
 
+def _for_any_plan() -> list[Wanted]:
+    """Nothing, unless the cache is empty."""
+    if not (driver := unloaded(drive, (), DRIVER_ARGUMENTS, False)):
+        return []
+    return [
+        *driver,
+        *unloaded(copying.copy, COPY, (), False),
+        *unloaded(copying.extend, EXTENSION, ((1, 1), (1, 1), True), False),
+    ]
+
+
+def start_early() -> None:
+    """On an empty cache, start a helper while the source is being read. `compile_all` takes it."""
+    if not _early and (first := _for_any_plan()):
+        later: _Later = SimpleQueue()
+
+        def wanted() -> Iterator[Wanted]:
+            yield from first
+            yield from later.get()
+
+        _early.append((_delegated(wanted()), later))
+
+
 def compile_all(wanted: Iterable[Wanted], cores: int, *, apart: bool = False) -> None:
     """With `apart`, all in helpers, so that this process's other threads keep the GIL."""
     waiting = deque(dict.fromkeys(wanted))
@@ -97,16 +125,15 @@ def compile_all(wanted: Iterable[Wanted], cores: int, *, apart: bool = False) ->
         count = max(count, 1)
     elif "numba" in sys.modules and len(waiting) < _FEW:
         count = 0
-    everything = list(waiting)
-    threads = [
-        threading.Thread(target=_delegate, args=(waiting,), name="isp-compiler", daemon=True)
-        for _ in range(count)
-    ]
+    everything, threads = list(waiting), []
     try:
-        for thread in threads:
-            thread.start()
+        if _early:
+            thread, later = _early.pop()
+            later.put(_taken(waiting.pop))
+            threads.append(thread)
+        threads += [_delegated(_taken(waiting.pop)) for _ in range(count - len(threads))]
         # From opposite ends, since neighbours share functions, which each process compiles once.
-        while not apart and (each := _next(waiting, first=True)):
+        for each in () if apart else _taken(waiting.popleft):
             _compile_here(*each)
         for thread in threads:
             thread.join()
@@ -116,10 +143,10 @@ def compile_all(wanted: Iterable[Wanted], cores: int, *, apart: bool = False) ->
         _compile_here(*each)
 
 
-def _next(waiting: deque[Wanted], first: bool) -> Wanted | None:
+def _taken(take: Callable[[], Wanted]) -> Iterator[Wanted]:
     with suppress(IndexError):
-        return waiting.popleft() if first else waiting.pop()
-    return None
+        while True:
+            yield take()
 
 
 def _compile_here(kernel: Kernel, variant: Variant) -> None:
@@ -127,15 +154,20 @@ def _compile_here(kernel: Kernel, variant: Variant) -> None:
         kernel.compile(variant)
 
 
-def _delegate(waiting: deque[Wanted]) -> None:
+def _delegated(wanted: Iterator[Wanted]) -> threading.Thread:
+    thread = threading.Thread(target=_delegate, args=(wanted,), name="isp-compiler", daemon=True)
+    thread.start()
+    return thread
+
+
+def _delegate(wanted: Iterator[Wanted]) -> None:
     from isp.base import helpers
     from isp.engine.shipping import compile_packed, packed
 
     if (helper := helpers.start(compile_packed)) is None:
         return
     try:
-        while each := _next(waiting, first=False):
-            kernel, variant = each
+        for kernel, variant in wanted:
             digest = kernel.digest(variant)
             if digest and not kernel.recall(variant) and (parcel := packed(kernel, variant)):
                 announce(kernel)

@@ -14,7 +14,7 @@ import isp
 from isp.compiler import kernels
 from isp.compiler.arguments import TILE
 from isp.config.loader import presets
-from isp.engine import copying, shipping
+from isp.engine import ahead, copying, shipping
 from tests.pictures import noise
 
 FRAME = isp.Frame.from_array(noise(24, 32, 3))
@@ -93,6 +93,27 @@ def test_prepare_covers_what_a_slider_reaches(tmp_path, compiled_here, caplog):
     pipeline.set({"lift.amount": 0.25})
     check_no_frame_compiles(pipeline, caplog)
     assert compiled_here == ["lifted"]
+
+
+def test_an_early_helper_compiles_and_ends_with_the_first_plan(
+    tmp_path, compiled_here, monkeypatch
+):
+    salt = random.Random(str(tmp_path)).random()
+
+    @isp.kernel
+    def early(out):
+        out[0, 0, 0] = salt
+
+    variant = early.variant((TILE,), (), False)
+    monkeypatch.setattr(ahead, "_for_any_plan", lambda: [(early, variant)])
+    monkeypatch.setattr(ahead, "_early", [])
+    ahead.start_early()
+    ((thread, _),) = ahead._early
+    pipeline = lifting(tmp_path)
+    pipeline.set({"lift.amount": 0.25})
+    pipeline.process(FRAME)
+    assert early.recall(variant) and "early" not in compiled_here
+    assert not thread.is_alive()
 
 
 def test_a_helper_refuses_a_kernel_that_is_not_the_one_asked_for():
