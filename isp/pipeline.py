@@ -15,6 +15,7 @@ from isp.base.errors import IspError, IspWarning, UsageError, unknown
 from isp.base.limits import MAX_THREADS
 from isp.config import loader
 from isp.config.description import Description
+from isp.engine import ahead
 from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
 from isp.formats.format import Format
@@ -262,6 +263,12 @@ class Pipeline:
 def description_of(pipeline: Pipeline) -> Description:
     """What `to_yaml` says, as data, for our own commands to show and to vary."""
     return pipeline._description
+
+
+def expect_frames(threads: int | None) -> None:
+    """For a command that is about to read its source: a first run can start to compile."""
+    if Pool(threads).threads > 1:
+        ahead.start_early()
 
 
 def _for_sink(description: Description, format: str | None, even: bool) -> Description:

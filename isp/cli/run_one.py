@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import click
 
 from isp.base.atomic import refuse_read_only
-from isp.base.cores import core_count
 from isp.base.errors import IspWarning, UsageError, some_of
 from isp.batch.finding import CLIPS
 from isp.batch.outlets import Outlet, only_output, pair_up
@@ -22,7 +21,6 @@ from isp.cli.options import PipelineOptions, parse_setting
 from isp.cli.source_options import open_source
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, with_sidecar
-from isp.engine import ahead
 from isp.io.byte_streams import PIPE
 from isp.io.clips.sequence import matching_files, takes_one
 from isp.io.network.addresses import is_address
@@ -35,7 +33,7 @@ from isp.io.sinks import (
 )
 from isp.io.source import Source
 from isp.io.stills.exif.xmp import with_notes
-from isp.pipeline import Pipeline, description_of
+from isp.pipeline import Pipeline, description_of, expect_frames
 
 # Unlike the ends of `2026.12.25`, `v1.2` and `Mr. Smith`.
 _FILE_TYPE = re.compile(r"\.(\d?[a-z][a-z0-9]{0,4}|26[456])", re.IGNORECASE)
@@ -69,8 +67,7 @@ def run(
     """The exit status. A still is read once for all its outputs, and a clip once for each."""
     _refuse_many_for_one(call, outputs)
     reports, status = [], 0
-    if (chosen.threads or core_count()) > 1:
-        ahead.start_early()
+    expect_frames(chosen.threads)
     with ExitStack() as opened:
         source = opened.enter_context(call.open())
         _warn_of_clips(call.inputs[0])

@@ -6,6 +6,8 @@ import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
 
+from isp.base.cores import core_count
+
 _MOST_BY_DEFAULT = 16
 
 
@@ -41,8 +43,7 @@ class Pool:
     """The caller is thread 0, so a pool of one starts no thread."""
 
     def __init__(self, threads: int | None = None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.threads = threads or min(cores or 1, _MOST_BY_DEFAULT)
+        self.threads = threads or min(core_count(), _MOST_BY_DEFAULT)
         self._process: int | None = None
 
     def run(self, work: Callable[[int], None], threads: int) -> None:
