@@ -37,7 +37,7 @@ def fuzz_parser(name: str, seconds: int) -> None:
     import atheris
 
     # Kernels and their helpers must keep their own bytecode, or Numba cannot compile them.
-    compiled = [
+    compiled = ["isp.io.stills.dng.lossless"] + [
         ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         for package in ("stages", "engine", "compiler")
         for file in (ROOT / "isp" / package).rglob("*.py")

@@ -7,6 +7,7 @@ import contextlib
 import struct
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -14,9 +15,12 @@ import isp
 from isp.color.cube import read_cube
 from isp.color.hald import read_hald
 from isp.color.icc import make_profile
+from isp.compiler.kernels import ENTRY_POINT, describe_failure
 from isp.config.loader import load, load_text
 from isp.config.sidecar import sidecar_of, with_sidecar
+from isp.engine.calls import Call
 from isp.formats.pixels import names
+from isp.io.stills.dng import lossless
 from isp.io.stills.exif import xmp
 from isp.io.stills.exif.containers import container_notes
 from isp.profiles import color_profile
@@ -205,12 +209,36 @@ def _xmp_samples(path):
     return [xmp.pack(notes, "stages: [tone]")]
 
 
+def checked_call(kernel, *args):
+    """`call_once`, with bounds checks."""
+    (call := Call("checked", kernel, (), checked=True)).bind(args)
+    status = ENTRY_POINT(call.entry)(None, call.arguments)
+    assert not status or describe_failure(status).startswith("ValueError")
+    return not status
+
+
+def _tiles(path):
+    """Twice over, since one call takes several."""
+    with mock.patch.object(lossless, "call_once", checked_call), contextlib.suppress(ValueError):
+        lossless.decode([path.read_bytes()] * 2, 1 << 14)
+
+
+def _tile_samples(path):
+    import imagecodecs
+
+    for bits, components, predictor in (12, 1, 1), (16, 2, 6), (14, 4, 7):
+        pixels = _MOSAIC[:6].reshape(6, -1, components) ** 3 >> (16 - bits)
+        options = {"lossless": True, "predictor": predictor, "bitspersample": bits}
+        yield bytes(imagecodecs.jpeg8_encode(pixels, **options))
+
+
 TARGETS = {
     "yaml": (_pipeline, _pipeline_samples),
     "sidecar": (_sidecar, _sidecar_samples),
     "y4m": (_clip, _clip_samples),
     "ser": (_clip, _clip_samples),
     "dng": (_dng, _dng_samples),
+    "lossless": (_tiles, _tile_samples),
     "dcp": (_color_profile, _color_profile_samples),
     "notes": (_notes, _notes_samples),
     "heic": (isp.read, _picture_samples),

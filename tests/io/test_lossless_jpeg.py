@@ -8,9 +8,8 @@ import pytest
 import tifffile
 
 import isp
-from isp.compiler.kernels import ENTRY_POINT, describe_failure
-from isp.engine.calls import Call
 from isp.io.stills.dng import lossless
+from tests.fuzzing.targets import checked_call
 
 
 def encoded(samples, bits, predictor=1):
@@ -69,13 +68,7 @@ def test_a_stream_that_is_short_or_too_large_is_refused():
 
 
 def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
-    def checked(kernel, *args):
-        (call := Call("checked", kernel, (), checked=True)).bind(args)
-        status = ENTRY_POINT(call.entry)(None, call.arguments)
-        assert not status or describe_failure(status).startswith("ValueError")
-        return not status
-
-    monkeypatch.setattr(lossless, "call_once", checked)
+    monkeypatch.setattr(lossless, "call_once", checked_call)
     data, random = encoded(samples(14, 2)[:12], 14, 6), np.random.default_rng(0)
     refused = 0
     for _ in range(3000):
