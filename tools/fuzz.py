@@ -48,6 +48,9 @@ def fuzz_parser(name: str, seconds: int) -> None:
     ):
         from tests.fuzzing import targets
 
+        # With no coverage at all, the fuzzer would drop that decoder's samples.
+        for plain in (targets.lossless.decode, targets.lossless._parsed, targets.lossless._tables):
+            atheris.instrument_func(plain)
         if name not in targets.TARGETS:
             sys.exit(f"no target {name!r}; choose from graphs, {', '.join(targets.TARGETS)}")
         (corpus := Path(folder, "corpus")).mkdir()
