@@ -12,12 +12,16 @@ from isp.stages._shared.network.noise_levels import BELOW_BLACK, toe_for
 
 from .examples import Floats, recolored, through_lens, to_light
 from .joint_model import JointNetwork, Noisy
-from .pictures import Picture
+from .pictures import Picture, magnified
 
 SENSOR_SHARE, FLAT_SHARE = 0.5, 0.03
 # Ranges of the logarithm of the noise's slope, and the share of the noisy examples in each.
-SLOPES, SLOPE_SHARES = ((-5, -3.7), (-3.7, -2), (-2, -1)), (0.1, 0.72, 0.18)
+SLOPES, SLOPE_SHARES = ((-5, -3.7), (-3.7, -2), (-2, -1)), (0.1, 0.68, 0.22)
 SCORED_NOISES = ((0.0, 0.0), (5e-4, 2e-6), (4e-3, 5e-5), (0.06, 2e-3))  # slopes and offsets
+# At 100%, dim scenes are far softer than the training pictures. Where noise hides the difference,
+# a network that expects their texture makes mottle and specks of it.
+DIM_SLOPE, SOFT_SHARE, MOST_MAGNIFIED = 0.01, 0.85, 6
+DIM_SENSOR_SHARE, DIM_FLAT_SHARE = 0.9, 0.15
 WARM_ELECTRONS = 8
 BLOTCH = 12  # pixels on a side
 BORDER = 1  # blocks left out of the loss, where the zero padding shows most
@@ -48,18 +52,22 @@ class NoisyMosaics:
         return (blocks * self.layout.block + 2 * self.layout.margin) * self.scale
 
     def varied(self, patch: Picture, random: np.random.Generator) -> Example:
+        slope = 10 ** random.uniform(*SLOPES[random.choice(3, p=SLOPE_SHARES)])
+        is_clean = random.random() < self.clean_share
+        is_dim = slope > DIM_SLOPE and not is_clean
+        if is_dim and random.random() < SOFT_SHARE:
+            patch = magnified(patch, MOST_MAGNIFIED ** random.random())
         planes = recolored(patch, random)
-        if random.random() < FLAT_SHARE:
+        if random.random() < (DIM_FLAT_SHARE if is_dim else FLAT_SHARE):
             planes = np.ones_like(planes) * planes[:, :1, :1] * np.float32(random.random() < 0.8)
-        from_sensor = random.random() < SENSOR_SHARE
+        from_sensor = random.random() < (DIM_SENSOR_SHARE if is_dim else SENSOR_SHARE)
         if random.random() < (0.6 if from_sensor else 0.15):
             planes = through_lens(planes, random, fringe=0.12 if from_sensor else 0.03)
         light = np.maximum(to_light(planes), 0)
-        slope = 10 ** random.uniform(*SLOPES[random.choice(3, p=SLOPE_SHARES)])
         electrons = 10 ** random.uniform(-0.3, 0.6 if slope > 2e-3 else 1.1)
         if slope > 0.02:
             electrons = min(electrons, 0.08 / slope)
-        slope *= random.random() >= self.clean_share
+        slope *= not is_clean
         if from_sensor:
             return self._through_sensor(light, slope, electrons, random)
         return self._plain(light, slope, (slope * electrons) ** 2, random)
@@ -94,8 +102,8 @@ class NoisyMosaics:
         if random.random() < 0.25:
             rows = random.normal(size=(len(clean), 1)) * random.uniform(0, 0.25)
             noise += np.sqrt(site_offsets) * (rows if random.random() < 0.6 else rows.T)
-        if random.random() < 0.5:  # warm pixels, too weak for `bad_pixels` to be sure of
-            is_warm = random.random(clean.shape) < 10 ** random.uniform(-3.3, -2)
+        if slope > DIM_SLOPE or random.random() < 0.5:  # too weak for `bad_pixels` to be sure of
+            is_warm = random.random(clean.shape) < 10 ** random.uniform(-3, -1.8)
             noise += is_warm * site_slopes * random.exponential(WARM_ELECTRONS, clean.shape)
         samples = clean + noise
         if random.random() < 0.15:

@@ -81,6 +81,14 @@ class Patches:
         return np.rot90(patch[::-1] if turn >= 4 else patch, turn % 4)
 
 
+def magnified(patch: Picture, factor: float) -> Picture:
+    """Its middle, at the size of the whole."""
+    side = len(patch)
+    start, end = side * (1 - 1 / factor) / 2, side * (1 + 1 / factor) / 2
+    box = start, start, end, end
+    return np.asarray(Image.fromarray(patch).resize((side, side), Image.Resampling.BICUBIC, box))
+
+
 def _detail(picture: Picture) -> NDArray[np.float32]:
     """The root mean square of the finest detail in each cell, in 8-bit steps."""
     rows, columns = (length // _CELL for length in picture.shape[:2])
