@@ -11,9 +11,9 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from isp.base.errors import InputError
-from isp.base.walking import folders_below
 from isp.batch.lists import with_lists_read
 from isp.batch.state import read_records
+from isp.batch.walking import folders_below
 from isp.io.clips import dump
 from isp.io.sources import VIDEO_SUFFIXES
 from isp.io.stills.files import STILL_SUFFIXES

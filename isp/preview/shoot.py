@@ -3,17 +3,15 @@
 import os
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 from isp.base.errors import InputError, IspError, IspWarning, OutputError
 from isp.base.file_stamp import file_stamp
-from isp.base.walking import folders_below
+from isp.batch.finding import STILLS, find_inputs
 from isp.config.description import Description
 from isp.config.sidecar import sidecar_of, skipped_settings, with_sidecar, write_sidecar
 from isp.frames.frame import Frame
 from isp.io.clips.sequence import NUMBER, matching_files, natural_order
 from isp.io.sources import is_sequence
-from isp.io.stills.files import STILL_SUFFIXES
 from isp.preview.compare import moves_places
 from isp.preview.player import OpenSource, Player
 from isp.preview.tuning import Tuning, as_opened, tuning_of
@@ -30,9 +28,8 @@ def photographs(name: str, open_source: OpenSource) -> list[str]:
         with open_source(name) as source:
             if source.rate or (NUMBER.search(name) and not os.path.isdir(name)):
                 return []
-    if os.path.isdir(name):
-        below = (file for _, inside in folders_below(name) for file in inside)
-        files = [file for file in below if Path(file).suffix.lower() in STILL_SUFFIXES]
+    if os.path.isdir(name):  # as a batch would, so without what an earlier one made of them
+        files = [shot.name for shot in find_inputs([name], (), STILLS)[0]]
     return sorted(files, key=natural_order)
 
 

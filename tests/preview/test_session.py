@@ -315,6 +315,16 @@ def test_settings_that_a_folder_refuses_last_for_the_run(tmp_path, monkeypatch):
     assert "tone.exposure: 1" in (tmp_path / "a.dng.isp.yaml").read_text()
 
 
+def test_a_shoot_leaves_out_what_a_batch_made_of_it(tmp_path):
+    raw = write_raw(tmp_path / "shoot" / "a.dng", "sim:64x48")
+    isp.run_batch([raw.parent], raw.parent / "out")
+    assert (raw.parent / "out" / "a.jpg").exists()
+    with session_of(raw.parent, tmp_path) as session:
+        assert session.shoot.files == [str(raw)]
+    with session_of(raw.parent / "out", tmp_path) as session:
+        assert session.shoot.files == [str(raw.parent / "out" / "a.jpg")]
+
+
 def test_a_shoot_follows_links_to_each_folder_once(tmp_path):
     files = [write_raw(tmp_path / name, "sim:64x48") for name in ("shoot/a.dng", "card/b.dng")]
     shoot = files[0].parent
