@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 import pytest
 
@@ -211,6 +210,7 @@ def test_a_crash_in_libraw_fails_that_file_alone(monkeypatch):
 
 def test_a_dng_in_lossless_jpeg_needs_no_helper(monkeypatch):
     stored = np.random.default_rng(0).integers(0, 4096, (32, 32), np.uint16)
+    imagecodecs = pytest.importorskip("imagecodecs")
     encode = partial(imagecodecs.jpeg8_encode, lossless=True, predictor=1, bitspersample=16)
     recoded(Path("a.dng"), stored, encode, tile=(16, 16), Compression=7)
     monkeypatch.delattr(Helpers, "read")

@@ -4,7 +4,6 @@ import struct
 import sys
 import zlib
 
-import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -12,6 +11,8 @@ import tifffile
 import isp
 from isp.io.stills.dng import reader
 from tests.io.dng_files import dng, opcode_list, overwrite, recoded
+
+imagecodecs = pytest.importorskip("imagecodecs")
 
 pytestmark = pytest.mark.filterwarnings("error::isp.IspWarning")
 

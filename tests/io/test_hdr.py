@@ -3,13 +3,14 @@ import json
 import subprocess
 import sys
 
-import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
 
 import isp
 from isp.color.transfer import TRANSFERS
+
+imagecodecs = pytest.importorskip("imagecodecs")
 
 RAMP = np.geomspace(0.01, 4, 128)[:, None] * np.array([(1, 1, 1), (1, 0.7, 0.5)])[:, None]
 SCENE = isp.Frame.from_array(np.repeat(RAMP, 32, axis=0).astype(np.float32), transfer="linear")

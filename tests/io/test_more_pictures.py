@@ -5,7 +5,6 @@ import shutil
 import struct
 import subprocess
 
-import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image, PngImagePlugin
@@ -13,6 +12,8 @@ from PIL import Image, PngImagePlugin
 import isp
 from tests.io.containers import pillow_exif
 from tests.io.heif_files import heic
+
+imagecodecs = pytest.importorskip("imagecodecs")
 
 pytestmark = pytest.mark.filterwarnings("error::isp.IspWarning")
 
