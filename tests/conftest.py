@@ -39,6 +39,17 @@ def chart_finder():
         pytest.skip("finding a ColorChecker needs OpenCV 5")
 
 
+@pytest.fixture(scope="session")
+def with_ffmpeg():
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")
+
+
+@pytest.fixture
+def with_codecs():
+    pytest.importorskip("imagecodecs")
+
+
 @pytest.fixture
 def display():
     """The name of a virtual screen."""

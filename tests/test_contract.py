@@ -94,7 +94,7 @@ def test_files_and_arrays_refuse_levels_in_the_same_words(tmp_path, wrong):
 def test_run_agrees_a_format_with_the_sink_and_leaves_the_pipeline_as_it_was(tmp_path):
     pipeline = isp.Pipeline("live")
     before = pipeline.to_yaml()
-    assert pipeline.run("sim:64x48", tmp_path / "a.y4m", frames=3).frames == 3
+    assert pipeline.run("sim:64x48,live=no", tmp_path / "a.y4m", frames=3).frames == 3
     assert (tmp_path / "a.y4m").read_bytes().count(b"FRAME\n") == 3
     frame = isp.read("sim:64x48")
     assert pipeline.to_yaml() == before and pipeline.process(frame).format.storage.name == "rgb8"

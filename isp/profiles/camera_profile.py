@@ -121,7 +121,7 @@ def read_profile(path: str | Path) -> CameraProfile:
     text = read_text(path, MAX_BYTES, InputError)
     try:
         return checked_profile(_parse(text))
-    except (ValueError, UsageError, RecursionError) as error:
+    except (ValueError, msgspec.ValidationError, UsageError, RecursionError) as error:
         problem = str(error).replace("`$.", "`")[:300]
         raise InputError(f"{path}: not a usable camera profile: {problem}") from None
 

@@ -87,7 +87,13 @@ def read_tuning(path: str | Path, pattern: str, size: tuple[int, int]) -> Camera
         with np.errstate(all="ignore"):  # what is not finite is refused in the end
             values = _as_profile(_parse(text), pattern)
         return checked_profile({"pattern": pattern, "size": size, "white": _WHITE, **values})
-    except (ValueError, UsageError, RecursionError, OverflowError) as error:
+    except (
+        ValueError,
+        msgspec.ValidationError,
+        UsageError,
+        RecursionError,
+        OverflowError,
+    ) as error:
         problem = str(error).replace("`$.", "`")[:300]
         raise InputError(f"{path}: not a usable Raspberry Pi tuning file: {problem}") from None
 

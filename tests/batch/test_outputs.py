@@ -151,7 +151,7 @@ def test_what_is_left_out_or_fails_is_said_once():
     assert (said.count("clip.mov"), said.count("empty.png")) == (1, 1)
 
 
-def test_a_batch_of_clips_keeps_their_sound():
+def test_a_batch_of_clips_keeps_their_sound(with_ffmpeg):
     inputs = "-f lavfi -i color=s=64x48:d=0.2 -f lavfi -i sine=d=0.2"
     subprocess.run(["ffmpeg", "-v", "error", *inputs.split(), "a.mov"], check=True)
     assert run("run", "*.mov", "-o", "out", "--ext", "mp4").status == 0

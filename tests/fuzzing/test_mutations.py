@@ -19,6 +19,8 @@ def mutated(sample, generator):
 @pytest.mark.filterwarnings("ignore::isp.IspWarning")
 @pytest.mark.parametrize("name", TARGETS)
 def test_damaged_input_is_read_or_refused(name, tmp_path):
+    if name in ("dng", "lossless", "dcp", "jxl", "avif"):
+        pytest.importorskip("imagecodecs")
     generator = random.Random(0)
     for sample in samples(name, tmp_path):
         parse(name, tmp_path, sample)

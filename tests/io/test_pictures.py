@@ -152,7 +152,8 @@ def test_layouts_that_a_type_cannot_hold_are_converted(tmp_path):
     ten_bits = Frame.from_array(NOISE * np.uint16(4), white=1020)
     for frame in (backward, linear, ten_bits):
         write_still(tmp_path / "a.png", frame)
-        assert np.array_equal(cv2.imread(str(tmp_path / "a.png"))[..., ::-1], NOISE)
+        written = cv2.imread(str(tmp_path / "a.png"), cv2.IMREAD_UNCHANGED)[..., ::-1]
+        assert np.array_equal(np.rint(written / np.iinfo(written.dtype).max * 255), NOISE)
 
 
 def test_an_unknown_space_is_converted_as_littlecms_does(tmp_path):

@@ -55,7 +55,7 @@ def test_sinc_wins_on_edges_and_bicubic_beside_them_as_in_krylovs_table_2(data):
 
 
 @pytest.fixture(scope="module")
-def small_sets(tmp_path_factory):
+def small_sets(tmp_path_factory, with_ffmpeg):
     root, picture = tmp_path_factory.mktemp("sets"), scene(0, 256, 256)
     for name in ("mcmaster/a", "set5/a", "set14/a", "classic/house", "kodak/kodim01"):
         isp.write(root / f"{name}.png", isp.Frame.from_array(picture))

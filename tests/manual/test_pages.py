@@ -22,6 +22,8 @@ def pages_with(language):
 def test_python_examples(page, tmp_path):
     """Later examples build on earlier ones, except for those that are whole programs."""
     examples = blocks(page, "python")
+    if any(".avif" in code for code in examples):
+        pytest.importorskip("imagecodecs")
     programs = [code for code in examples if re.search("picamera2|harvesters", code)]
     shutil.copytree(Path(__file__).parent / "cameras", tmp_path, dirs_exist_ok=True)
     if page.name == "README.md":

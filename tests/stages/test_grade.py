@@ -80,7 +80,7 @@ def test_a_deep_hald_picture_keeps_its_bits(tmp_path):
     assert np.allclose(result, [(30000 / 65535, 270 / 65535, 0.2)], atol=1e-5)
 
 
-def test_a_film_look_matches_ffmpeg(data):
+def test_a_film_look_matches_ffmpeg(data, with_ffmpeg):
     photograph, look = sorted(data.glob("kodak/*.png"))[2], data / "profiles/hald_portra_400.png"
     command = ["ffmpeg", "-i", photograph, "-i", look, "-lavfi", "haldclut", "-f", "rawvideo"]
     peer = subprocess.run([*command, "-pix_fmt", "rgb24", "-"], capture_output=True, check=True)

@@ -139,7 +139,7 @@ def test_tables_that_are_not_applied_are_named(read):
     assert frame.metadata.rendering is None
 
 
-def test_a_dng_from_adobes_converter_has_the_colour_of_its_preview(data):
+def test_a_dng_from_adobes_converter_has_the_colour_of_its_preview(data, with_codecs):
     def chroma(picture):
         lab = rgb2lab(Image.fromarray(np.asarray(picture)).resize((300, 450), Image.Resampling.BOX))
         return np.hypot(lab[..., 1], lab[..., 2]).mean()

@@ -74,14 +74,14 @@ def test_an_icc_profiles_curves_are_followed(run):
     assert np.abs(run(make_profile("srgb", "prophoto")) - expected).max() < 0.015
 
 
-def test_an_icc_profile_of_tables(run):
+def test_an_icc_profile_of_tables(run, with_codecs):
     def bent(rows):
         return rows + 0.3 * rows * (rows - rows.mean(axis=-1, keepdims=True))
 
     assert np.abs(run(icc_of_tables(lambda rows: bent(rows) @ TO_XYZ.T)) - bent(SCENE)).max() < 0.01
 
 
-def test_profiles_that_cannot_serve(run):
+def test_profiles_that_cannot_serve(run, with_codecs):
     for content in (dcp(DCP)[:-4], make_profile(None, "srgb"), make_profile("srgb", "srgb")[:200]):
         with pytest.raises(isp.IspError, match="not a usable camera profile"):
             run(content)
