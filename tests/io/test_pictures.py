@@ -149,11 +149,10 @@ def test_a_cameras_adobe_rgb_jpeg_has_no_profile(tmp_path):
 def test_layouts_that_a_type_cannot_hold_are_converted(tmp_path):
     backward = Frame.from_buffer(NOISE[..., ::-1].copy(), "bgr8", width=53, height=37)
     linear = Frame.from_array(TRANSFERS["srgb"].decode(NOISE / 255), transfer="linear")
-    ten_bits = Frame.from_array(NOISE * np.uint16(4), white=1020)
+    ten_bits = Frame.from_array(NOISE.astype(np.uint16) * 4, white=1020)
     for frame in (backward, linear, ten_bits):
         write_still(tmp_path / "a.png", frame)
-        written = cv2.imread(str(tmp_path / "a.png"), cv2.IMREAD_UNCHANGED)[..., ::-1]
-        assert np.array_equal(np.rint(written / np.iinfo(written.dtype).max * 255), NOISE)
+        assert np.array_equal(cv2.imread(str(tmp_path / "a.png"))[..., ::-1], NOISE)
 
 
 def test_an_unknown_space_is_converted_as_littlecms_does(tmp_path):
