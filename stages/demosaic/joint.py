@@ -39,7 +39,7 @@ from isp.stages.demosaic._trained import origin_in, shipped
 _CLIPPING_ROWS = 96
 _STRONGEST_GRAIN = 1.7  # deviations; more would show as specks
 _TINY = 1e-20
-_STAIN = 6e-3  # the energy of broad colour noise that is left under the root, over the slope
+_STAIN = 4e-3  # the energy of broad colour noise that is left under the root, over the slope
 _UNDERSHOOT = 0.25  # under the root; thin dark lines need some
 
 

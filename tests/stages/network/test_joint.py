@@ -72,6 +72,14 @@ def test_heavy_noise_on_grey_leaves_no_stains():
     assert (result[..., 0] - result[..., 2]).std() < 0.002
 
 
+def test_warm_pixels_in_heavy_noise_leave_few_specks():
+    noise, random = (0.06, 2e-3), np.random.default_rng(1)
+    mosaic = noisy(flat(0.05, 384), noise=noise)
+    mosaic += (random.random(mosaic.shape) < 0.005) * random.exponential(0.5, mosaic.shape)
+    result = np.asarray(joint(mosaic, profile=(noise,) * 3)).mean(axis=2)
+    assert (result > 0.1).mean() < 0.001
+
+
 def test_a_stated_profile_is_followed():
     mosaic = noisy(flat(0.1))
     none, right = (np.asarray(joint(mosaic, profile=(each,) * 3)) for each in ((0, 0), STRONG))
