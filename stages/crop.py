@@ -25,8 +25,8 @@ def crop(
 ) -> Operand:
     """Keep a rectangle, counted inside the crop that the file itself asks for."""
     shown = shown_area(source)
-    height, width = height or shown.height - top, width or shown.width - left
-    if min(height, width) < 1 or top + height > shown.height or left + width > shown.width:
+    height, width = height or max(shown.height - top, 1), width or max(shown.width - left, 1)
+    if top + height > shown.height or left + width > shown.width:
         raise FormatError(
             f"{width}x{height} at ({left}, {top}) does not lie inside {shown.width}x{shown.height}"
         )

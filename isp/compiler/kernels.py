@@ -30,6 +30,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _forced_lanes: ContextVar[int | None] = ContextVar("forced_lanes", default=None)
 _loaded: dict[str, int] = {}
+_interrupted: list[object] = []
 _compiling, _linking = threading.RLock(), threading.RLock()  # so that loading never waits long
 if hasattr(os, "register_at_fork"):  # a child must not inherit a half-finished compilation
     for _lock in (_linking, _compiling):  # a fork takes them in the opposite order
@@ -130,6 +131,10 @@ def machine_code(function: FunctionType, variant: Variant, key: str) -> tuple[by
     gc.disable()  # Numba makes so many objects that searching them takes a tenth of the time
     try:
         return _compile(function, variant, f"isp_{key}")
+    except KeyboardInterrupt as interrupt:
+        # Its frames may hold a module that LLVM has just freed, and freeing that again crashes.
+        _interrupted.append(interrupt.__traceback__)
+        raise
     finally:
         if collecting:
             gc.enable()

@@ -32,6 +32,7 @@ _USUAL_READ_NOISE = 2.5  # electrons; it decides where the flat patches are all 
 Profile = tuple[tuple[float, float], ...]  # as `Metadata.noise_profile`
 # In `Metadata.extra`: a `Derived` profile, from a stage that had to measure the noise it reduced.
 NOISE_LEFT = "noise_left"
+NOISE_BEFORE = "noise_before"  # likewise: the profile of what `joint` was given
 
 
 def amplified_profile(profile: Profile, gains: Sequence[float]) -> Profile:

@@ -6,7 +6,9 @@ from isp.contract.declaration import stage
 from isp.contract.parameters import Param
 from isp.contract.steps import Operand
 from isp.formats.format import Format
+from isp.formats.metadata import Metadata
 from isp.stages._shared.light import as_light, like
+from isp.stages._shared.noise import NOISE_BEFORE
 from isp.stages.deblur._find import measure_blur
 from isp.stages.deblur._restore import luma_of, restored
 
@@ -14,6 +16,7 @@ from isp.stages.deblur._restore import luma_of, restored
 @stage(role="detail")
 def deblur(
     source: Format,
+    metadata: Metadata,
     *,
     radius: Annotated[
         float | Literal["auto"],
@@ -26,5 +29,7 @@ def deblur(
         return source
     light = as_light(source)
     luma = luma_of(light)
-    found = measure_blur(luma, None if radius == "auto" else radius)
+    found = measure_blur(
+        luma, None if radius == "auto" else radius, metadata.extra.get(NOISE_BEFORE)
+    )
     return like(source, restored(light, luma, found))

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from isp.compiler.kernels import Planes, kernel, wide_kernel
 from isp.compiler.vector import LANES, Lanes, load, maximum, splat, sqrt, store
-from isp.contract.steps import Measure, Operand, Tiled, View, format_of
-from isp.stages._shared.control import Statistic
+from isp.contract.steps import Derived, Measure, Operand, Tiled, View, format_of
+from isp.stages._shared.control import Statistic, then
 from isp.stages._shared.math import log2, total
+from isp.stages._shared.noise import Profile
 from isp.stages.deblur._restore import BLACK
 
 Counts = NDArray[np.int64]
@@ -29,6 +30,7 @@ _NEAR_BLACK = (BLACK + 0.0005) ** 0.5  # where noise may have been cut off
 _FEWEST = 8  # patches that a figure may rest on
 # The share of the noise's variance that is in the fine detail of a quiet patch, and of any other.
 _FINE_SHARE, _USUAL_FINE_SHARE = 0.35, 0.6
+_LUMA_SHARE = 0.5  # of the samples' variance, after a plain demosaic
 _QUIET_RANK, _SHARP_RANK = 0.05, 0.85
 _FLOORS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # the variance's offset over its slope
 _DIM, _CLEAR = 0.05, 16  # a level, and how many times its noise a patch's gradients must be
@@ -65,7 +67,7 @@ def _energy_bin(energy: float) -> int:
 
 
 @kernel
-def _sort_patches(totals: NDArray[Any], root: Planes) -> None:
+def _sort_patches(totals: NDArray[Any], root: Planes, faintest: float) -> None:
     """Count them by level and fine energy; and by the gradient's energy and the two's ratio."""
     for top in range(0, root.shape[1] - _PATCH - 1, _PATCH):
         for left in range(0, root.shape[2] - _PATCH - 1, _PATCH):
@@ -85,7 +87,7 @@ def _sort_patches(totals: NDArray[Any], root: Planes) -> None:
             if total(clipped) == 0 and level > _NEAR_BLACK and fine > _LEAST_ENERGY:
                 totals[int(sqrt(splat(level))[0] * _LEVELS) * _ENERGIES + _energy_bin(fine)] += 1
                 ratio = _bin(fine / coarse, _LEAST_RATIO, _RATIOS_AN_OCTAVE, _RATIOS)
-                totals[_BY_LEVEL + _energy_bin(coarse) * _RATIOS + ratio] += 1
+                totals[_BY_LEVEL + _energy_bin(coarse) * _RATIOS + ratio] += coarse > faintest
 
 
 def _quantile(values: NDArray[Any], counts: Counts, share: float) -> float:
@@ -111,9 +113,18 @@ def _noise(by_level: Counts) -> tuple[float, float]:
     return max(fits)[1:]
 
 
+def _quiet(slope: float, offset: float) -> float:
+    """The fine energy of noise in a dim patch."""
+    return (slope + offset / _DIM) / 4 * _USUAL_FINE_SHARE
+
+
+def _clear_of(profile: Profile) -> float:
+    return _quiet(*np.mean(profile, axis=0).tolist()) * _LUMA_SHARE * _CLEAR
+
+
 def _radius(by_energy: Counts, noise: tuple[float, float]) -> float:
     """From the stronger half of the patches that stand clear of the noise, less its part."""
-    quiet = (noise[0] + noise[1] / _DIM) / 4 * _USUAL_FINE_SHARE
+    quiet = _quiet(*noise)
     energies, ratios = np.nonzero(by_energy)
     counts, coarse = by_energy[energies, ratios], _energies(energies)
     counts *= coarse > max(quiet * _CLEAR, _FAINTEST)
@@ -124,8 +135,11 @@ def _radius(by_energy: Counts, noise: tuple[float, float]) -> float:
     return float(np.interp(_quantile(shares, counts, _SHARP_RANK), _SHARES, _RADII))
 
 
-def measure_blur(luma: Operand, radius: float | None) -> Measure:
-    """The `noise`, and the `radius` unless it is given. The middle of the frame is enough."""
+def measure_blur(luma: Operand, radius: float | None, earlier: Profile | Derived | None) -> Measure:
+    """The `noise`, and the `radius` unless it is given. The middle of the frame is enough.
+
+    An edge that did not stand clear of an `earlier` noise is as soft as a network guessed.
+    """
 
     def finish(totals: Counts, previous: None) -> Statistic:
         noise = _noise(totals[:_BY_LEVEL].reshape(_LEVELS, -1))
@@ -141,6 +155,7 @@ def measure_blur(luma: Operand, radius: float | None) -> Measure:
         _BY_LEVEL + _ENERGIES * _RATIOS,
         finish,
         inputs=(middle,),
+        args=(then(earlier, _clear_of) if earlier else 0.0,),
         halo=1,
         align=(_PATCH, _PATCH),
         rows=_SAMPLE_ROWS,

@@ -30,7 +30,7 @@ from isp.stages._shared.network import joint as networks
 from isp.stages._shared.network.joint_kernels import Sensor
 from isp.stages._shared.network.layout import Layout
 from isp.stages._shared.network.noise_levels import BELOW_BLACK, toe_for
-from isp.stages._shared.noise import NOISE_LEFT, Profile, measure_noise
+from isp.stages._shared.noise import NOISE_BEFORE, NOISE_LEFT, Profile, measure_noise
 from isp.stages._shared.sites import site_table
 from isp.stages._shared.transfer import encoded, linear
 from isp.stages.demosaic._method import Method, colors_of
@@ -180,7 +180,8 @@ def _build(
 
     left = then(profile, left_of)
     known = None if isinstance(left, Derived) else left
-    return Amend(cleaned, {"noise_profile": known, "extra": {NOISE_LEFT: left}})
+    extra = {NOISE_LEFT: left, NOISE_BEFORE: profile}
+    return Amend(cleaned, {"noise_profile": known, "extra": extra})
 
 
 joint = Method(_build, lambda pattern: shipped(pattern, "joint_") is not None)

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 
@@ -112,6 +113,17 @@ def test_the_grain_that_is_kept_is_grey_and_known_to_denoise(profile):
 def test_denoise_leaves_alone_what_is_clean_already():
     mosaic = noisy(np.random.default_rng(1).random((96, 96, 1)).repeat(3, 2) / 2)
     assert np.abs(np.asarray(joint(mosaic, after=["denoise"])) - joint(mosaic)).max() < 1e-4
+
+
+def test_deblur_does_not_measure_edges_that_were_lost_in_the_noise():
+    noise, (y, x) = (0.06, 2e-3), np.ogrid[:256, :256]
+    squares = np.dstack([0.05 + 0.3 * ((y // 24 + x // 24) % 2)] * 3)
+    frame = isp.Frame.from_array(
+        noisy(cv2.GaussianBlur(squares, (0, 0), 1), noise=noise), cfa="RGGB", noise=noise
+    )
+    pipeline = isp.Pipeline([{"demosaic": {"method": "joint"}}, "deblur"])
+    pipeline.process(frame)
+    assert pipeline.statistics()["deblur"]["radius"] == 0
 
 
 def test_quality(data):
