@@ -115,3 +115,26 @@ def test_eight_lanes_without_a_writable_cache_give_the_same_picture(tmp_path):
     assert run_script(tmp_path / "plain.npy", **plain) == ["True", "False"]
     difference = np.load(tmp_path / "native.npy").astype(int) - np.load(tmp_path / "plain.npy")
     assert abs(difference).max() <= 1  # fused multiply-adds round differently
+
+
+_INTERRUPTED_IN_LLVM = """
+import gc, isp, numpy
+from llvmlite.binding import ModuleRef
+
+def interrupted(module):  # LLVM has freed the module, and Python does not know yet
+    del ModuleRef.detach
+    raise KeyboardInterrupt
+
+ModuleRef.detach = interrupted
+try:
+    isp.Pipeline(["encode"], threads=1).process(isp.Frame.from_array(numpy.zeros((8, 8), "u1")))
+except KeyboardInterrupt:
+    print("interrupted")
+gc.collect()
+"""
+
+
+def test_ctrl_c_while_compiling_does_not_crash(tmp_path):
+    command = [sys.executable, "-c", _INTERRUPTED_IN_LLVM]
+    environment = os.environ | {"ISP_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output(command, env=environment, text=True) == "interrupted\n"
