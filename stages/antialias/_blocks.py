@@ -29,8 +29,8 @@ def _mean(plane: Planes, y: int, x: int) -> Lanes:
 
 
 @wide_kernel
-def _cut(out: Planes, luma: Planes, cb: Planes, cr: Planes) -> None:
-    for y in range(out.shape[1]):
+def _cut(out: Planes, luma: Planes, cb: Planes, cr: Planes, wanted: bool) -> None:
+    for y in range(out.shape[1] if wanted else 0):
         for x in range(0, out.shape[2], LANES):
             for row in range(2):
                 left, right = deinterleave(
@@ -42,9 +42,10 @@ def _cut(out: Planes, luma: Planes, cb: Planes, cr: Planes) -> None:
             store(out, 5, y, x, _mean(cr, y, x))
 
 
-def blocks_of(yuv: Operand) -> Tiled:
+def blocks_of(yuv: Operand, wanted: Derived | bool = True) -> Tiled:
+    """Unwritten unless they are `wanted`."""
     planes = tuple(Input(channels(yuv, channel), scale=(2, 2)) for channel in range(3))
-    return Tiled(format_of(yuv).data(VALUES, scale=(2, 2)), _cut, inputs=planes)
+    return Tiled(format_of(yuv).data(VALUES, scale=(2, 2)), _cut, inputs=planes, args=(wanted,))
 
 
 def _add_products(sums: _Run, values: _Run, weight: Lanes) -> _Run:

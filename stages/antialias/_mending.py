@@ -122,8 +122,8 @@ def _mended(source: Operand, diffuse: Callable[[Operand, Derived], Operand]) -> 
     if format.model != "yuv":
         picture = companded(source)
         yuv = mixed(picture, to_yuv, format.data(3))
-    blocks = blocks_of(yuv)
-    finding = diagnosis(blocks, known_faults())
+    finding = diagnosis(blocks_of(yuv), known_faults())
+    blocks = blocks_of(yuv, finding.then(lambda found: found.fault is not None))
     where = presence(blocks, finding)
 
     def has_samples(found: Finding) -> bool:

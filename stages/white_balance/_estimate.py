@@ -86,12 +86,12 @@ def _mean_color(
     sites, shares, period = layout
     first = second = third = fourth = brightest = np.float32(0)
     for site in range(len(sites)):
-        total = np.float32(0)
+        row = source[sites[site, 0], y + sites[site, 1], x + sites[site, 2] :]
+        total = peak = np.float32(0)
         for step in range(periods):
-            value = source[sites[site, 0], y + sites[site, 1], x + step * period + sites[site, 2]]
-            brightest = max(brightest, value)
-            total += value
-        total /= np.float32(periods)
+            value = row[np.uint64(step * period)]
+            total, peak = total + value, max(peak, value)
+        total, brightest = total / np.float32(periods), max(brightest, peak)
         first += total * shares[site, 0]
         second += total * shares[site, 1]
         third += total * shares[site, 2]
