@@ -217,10 +217,19 @@ def checked_call(kernel, *args):
     return not status
 
 
+def decoded_tiles(jpegs, shape, rows=None, curve=()):
+    """Each one's first rows."""
+    rows, width = rows or shape[0], shape[1]
+    places = [lossless.Place(number * rows, 0, rows, width) for number in range(len(jpegs))]
+    tiles = np.zeros((len(jpegs), rows, width), np.uint16)
+    lossless.decode(jpegs, places, shape, tiles.reshape(-1, width), np.array(curve, np.uint16))
+    return tiles
+
+
 def _tiles(path):
     """Twice over, since one call takes several."""
     with mock.patch.object(lossless, "call_once", checked_call), contextlib.suppress(ValueError):
-        lossless.decode([path.read_bytes()] * 2, 1 << 14)
+        decoded_tiles([path.read_bytes()] * 2, (1 << 14, 1), rows=1)
 
 
 def _tile_samples(path):

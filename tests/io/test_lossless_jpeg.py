@@ -9,7 +9,7 @@ import tifffile
 
 import isp
 from isp.io.stills.dng import lossless
-from tests.fuzzing.targets import checked_call
+from tests.fuzzing.targets import checked_call, decoded_tiles
 
 
 def encoded(samples, bits, predictor=1):
@@ -37,8 +37,13 @@ def by_hand(padding=0):
 
 @pytest.mark.parametrize("padding", [0, 13])
 def test_streams_by_hand_do_not_run_into_each_other(padding):
-    for tile in lossless.decode([by_hand(padding), by_hand()], 4):
+    for tile in decoded_tiles([by_hand(padding), by_hand()], (2, 2)):
         assert tile.tolist() == [[131, 134], [130, 130]]
+
+
+def test_a_curve_is_applied_and_its_last_entry_serves_all_beyond():
+    (tile,) = decoded_tiles([by_hand()], (2, 2), curve=np.arange(132) * 3)
+    assert tile.tolist() == [[393, 393], [390, 390]]
 
 
 @pytest.mark.parametrize("predictor", range(1, 8))
@@ -46,25 +51,27 @@ def test_streams_by_hand_do_not_run_into_each_other(padding):
 def test_every_predictor(predictor, bits, components):
     truth = samples(bits, components)
     truth[5, 5:7, 0] = 0, 1 << (bits - 1)  # at 16 bits, the difference that has no bits
-    (result,) = lossless.decode([encoded(truth, bits, predictor)], truth.size)
+    (result,) = decoded_tiles([encoded(truth, bits, predictor)], (len(truth), truth[0].size))
     assert np.array_equal(result, truth.reshape(len(truth), -1))
 
 
 def test_tiles_of_different_kinds_decode_in_one_call():
-    truths = samples(14, 2), samples(10, 1)[:7, :9], samples(16, 4)[:3]
+    truths = samples(14, 2)[:, :60], samples(10, 1)[:, :120], samples(16, 4)[:48, :60]
     jpegs = [encoded(*each) for each in zip(truths, (14, 10, 16), (1, 6, 4), strict=True)]
     assert any(b"\xff\x00" in each for each in jpegs)
-    for result, truth in zip(lossless.decode(jpegs, 1 << 20), truths, strict=True):
-        assert np.array_equal(result, truth.reshape(len(truth), -1))
+    for result, truth in zip(decoded_tiles(jpegs, (96, 120)), truths, strict=True):
+        assert np.array_equal(result, truth.reshape(96, 120))
 
 
 def test_a_stream_that_is_short_or_too_large_is_refused():
     truth = samples(12, 1)
     data = encoded(truth, 12)
     with pytest.raises(ValueError, match="cut short"):
-        lossless.decode([data[:-40]], truth.size)
+        decoded_tiles([data[:-40]], (96, 131))
     with pytest.raises(ValueError, match="larger than its tile"):
-        lossless.decode([data], truth.size - 1)
+        decoded_tiles([data], (95, 131))
+    with pytest.raises(ValueError, match="does not hold"):
+        decoded_tiles([data], (97, 131))
 
 
 def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
@@ -75,7 +82,7 @@ def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
         damaged = np.frombuffer(data, np.uint8).copy()
         damaged[random.integers(2, 130, random.integers(1, 4))] = random.integers(256)
         try:
-            lossless.decode([damaged.tobytes()], 1 << 14)
+            decoded_tiles([damaged.tobytes()], (1 << 13, 2), rows=12 * 131)
         except ValueError:
             refused += 1
     assert 0 < refused < 3000

@@ -24,6 +24,7 @@ _PADDING = 16  # bytes after the last sample, with the end's marker
 _TABLE = _LONGEST + _SYMBOLS  # the count of codes of each length, and then their meanings
 
 Bytes = NDArray[np.uint8]
+Samples = NDArray[np.uint16]
 
 
 class RareError(ValueError):
@@ -32,6 +33,15 @@ class RareError(ValueError):
 
 class DoubtfulError(ValueError):
     """Its samples do not end where it does."""
+
+
+class Place(NamedTuple):
+    """Where a tile's samples go, and how many of them lie inside the picture."""
+
+    top: int
+    left: int
+    rows: int
+    columns: int
 
 
 class _Tile(NamedTuple):
@@ -94,9 +104,7 @@ def _search(table: Bytes, ahead: Any) -> Any:
     raise ValueError
 
 
-def _read_row(
-    sums: NDArray[np.uint16], clean: Bytes, bit: int, codes: Any, step: int, length: int
-) -> int:
+def _read_row(sums: Samples, clean: Bytes, bit: int, codes: Any, step: int, length: int) -> int:
     """Add each difference to the sum `step` before it, and give the next row's first bit."""
     quick, starts, tables, first_table = codes
     x, made = 0, sums[step:]
@@ -131,12 +139,12 @@ def _predicted(left: Any, up: Any, corner: Any, predictor: int) -> Any:
 
 
 def _predict_again(
-    out: NDArray[np.uint16],
+    out: Samples,
     row: int,
     step: int,
     length: int,
     predictor: int,
-    sums: NDArray[np.uint16],
+    sums: Samples,
 ) -> None:
     for x in range(step, length):
         here = row + x
@@ -145,22 +153,37 @@ def _predict_again(
         out[np.uint64(here)] = expected + sums[np.uint64(x + step)] - sums[np.uint64(x)]
 
 
+def _place(picture: Samples, place: Any, out: Samples, width: int, curve: Samples) -> None:
+    """A JPEG may have another shape than its tile, such as two colours at half the width."""
+    top, left, rows, columns = place
+    for y in range(rows):
+        for x in range(columns):
+            sample: Any = out[np.uint64(y * width + x)]
+            if len(curve):
+                sample = curve[sample if sample < len(curve) else len(curve) - 1]
+            picture[np.uint64(top + y), np.uint64(left + x)] = sample
+
+
 @kernel
 def _decode(
-    out: NDArray[np.uint16],
+    picture: Samples,
+    width: int,
+    curve: Samples,
     data: Bytes,
     tiles: NDArray[np.int64],
+    places: NDArray[np.int64],
     tables: Bytes,
+    out: Samples,
     clean: Bytes,
     quick: NDArray[np.uint32],
     starts: NDArray[np.uint32],
-    sums: NDArray[np.uint16],
+    sums: Samples,
 ) -> None:
-    """Tiles follow each other in the first four. `clean` has room for a row past a tile's end."""
-    row = place = table = 0
+    """From `out` on, it is room for one tile at a time; `clean` has some for a row past its end."""
+    start = table = 0
     for tile in range(len(tiles)):
         height, length, step, predictor, middle, size, spare = tiles[tile]
-        bit, end = 0, _unstuff(clean, data, place, place + size)
+        row, bit, end = 0, 0, _unstuff(clean, data, start, start + size)
         for component in range(step):
             _fill(quick, component << _QUICK, tables[table + component])
             sums[component] = middle
@@ -179,7 +202,8 @@ def _decode(
             row += length
         if bit < 8 * (end - spare):
             raise ValueError
-        place, table = place + size, table + step
+        _place(picture, places[tile], out, width, curve)
+        start, table = start + size, table + step
 
 
 def _tables(segment: bytes) -> dict[int, bytes]:
@@ -224,26 +248,38 @@ def _parsed(data: bytes, most: int) -> tuple[_Tile, bytes, memoryview]:
     return tile, used, stream
 
 
-def decode(jpegs: Sequence[bytes], most: int) -> list[NDArray[np.uint16]]:
-    """Each one's rows, of at most so many samples. What is no JPEG at all is a plain ValueError.
+def decode(
+    jpegs: Sequence[bytes],
+    places: Sequence[Place],
+    shape: tuple[int, int],
+    picture: Samples,
+    curve: Samples,
+) -> None:
+    """Put tiles of this shape into the picture's rows, through the curve unless that is empty.
 
-    One call takes several, since only that call lets other threads run.
+    One call does it all, since each return to Python must wait for the threads that are in it.
+    What is no JPEG at all is a plain ValueError.
     """
-    tiles, tables, streams = zip(*(_parsed(each, most) for each in jpegs), strict=True)
+    height, width = shape
+    tiles, tables, streams = zip(*(_parsed(each, height * width) for each in jpegs), strict=True)
+    for tile, place in zip(tiles, places, strict=True):
+        rows, rest = divmod(tile.height * tile.length, width)
+        if rest or rows < place.rows:
+            raise RareError("a strip or tile does not hold what the tags say")
     greatest = _Tile(*map(max, zip(*tiles, strict=True)))
-    ends = np.cumsum([tile.height * tile.length for tile in tiles])
-    out = np.empty(ends[-1], np.uint16)
     if not call_once(
         _decode,
-        out,
+        picture,
+        width,
+        curve,
         np.frombuffer(b"".join([*streams, bytes(_PADDING)]), np.uint8),
         np.array(tiles, np.int64),
+        np.array(places, np.int64),
         np.frombuffer(b"".join(tables), np.uint8).reshape(-1, _TABLE),
+        np.empty(height * width, np.uint16),
         np.zeros(greatest.size + 4 * greatest.length + 2 * _PADDING, np.uint8),
         np.empty(greatest.components << _QUICK, np.uint32),
         np.empty(greatest.length, np.uint32),
         np.empty(2 * greatest.components + greatest.length, np.uint16),
     ):
         raise DoubtfulError("a tile seems damaged or cut short")
-    parts = zip(np.split(out, ends[:-1]), tiles, strict=True)
-    return [part.reshape(tile.height, tile.length) for part, tile in parts]

@@ -4,7 +4,7 @@ import itertools
 import math
 import threading
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -28,12 +28,13 @@ from isp.formats.tiff_tags import (
 )
 from isp.io.stills import raw_library
 from isp.io.stills.dng import lossless
+from isp.io.stills.dng.lossless import Place
 
 # By Predictor: how many pixels back lies the one that each is stored as a difference from.
 _INTEGER_PREDICTORS = {2: 1, 34892: 2, 34893: 4}
 _FLOAT_PREDICTORS = {3: 1, 34894: 2, 34895: 4}
 _SLACK_BYTES = 1 << 16
-_GROUP_BYTES = 1 << 20  # of tiles that a thread decodes at a time
+_GROUP_BYTES = 4 << 20  # of tiles that a thread decodes at a time
 
 
 def read_samples(raw: Directory) -> NDArray[Any] | None:
@@ -68,7 +69,7 @@ def linearization(raw: Directory) -> NDArray[np.uint16]:
 
 class _Decoder:
     def __init__(self, raw: Directory) -> None:
-        self.tiff, self.places, self.lock = raw.tiff, chunks(raw), threading.Lock()
+        self.tiff, self.spans, self.lock = raw.tiff, chunks(raw), threading.Lock()
         self.compression = raw.integer(Tag.Compression, UNCOMPRESSED)
         self.bits, self.predictor = raw.integer(Tag.BitsPerSample), raw.integer(Tag.Predictor, 1)
         self.is_float = raw.integer(Tag.SampleFormat) == FLOAT
@@ -77,39 +78,55 @@ class _Decoder:
         height, width = raw.integer(Tag.ImageLength), raw.integer(Tag.ImageWidth)
         samples = raw.integer(Tag.SamplesPerPixel, 1)
         self.samples = samples if raw.integer(Tag.PlanarConfiguration, 1) == 1 else 1
-        self.corners = (
-            range(0, samples, self.samples),
-            range(0, height, self.rows),
-            range(0, width, self.columns),
-        )
-        if len(self.places) < math.prod(map(len, self.corners)):
+        self.shape = samples // self.samples, height, width, self.samples  # of separate planes
+        # Planes lie one below another here, and a row is a run of samples.
+        self.length, length = self.columns * self.samples, width * self.samples
+        corners = range(self.shape[0]), range(0, height, self.rows), range(0, length, self.length)
+        if len(self.spans) < math.prod(map(len, corners)):
             raise ValueError("strips or tiles are missing")
+        self.places = [
+            Place(
+                plane * height + top,
+                left,
+                min(self.rows, height - top),
+                min(self.length, length - left),
+            )
+            for plane, top, left in itertools.product(*corners)
+        ]
         is_wide = self.is_float or self.bits > 16
         self.curve = linearization(raw)[: 0 if is_wide else None]
-        self.pixels = np.empty((height, width, samples), np.float32 if is_wide else np.uint16)
-        self.most = self.rows * self.columns * self.samples * self.pixels.itemsize  # in a tile
+        self.pixels = np.empty(
+            (self.shape[0] * height, length), np.float32 if is_wide else np.uint16
+        )
+        self.most = self.rows * self.length * self.pixels.itemsize  # in a tile
 
     def run(self) -> NDArray[Any]:
-        jobs = list(zip(itertools.product(*self.corners), self.places, strict=False))
         is_plain = self.compression == UNCOMPRESSED and self.predictor == 1
         is_native = self.bits == 16 and not self.is_float and self.tiff.order == "<"
-        in_rows = (self.columns, self.samples) == self.pixels.shape[1:]
-        if is_plain and is_native and in_rows:
-            for (_, top, _), (start, _) in jobs:
-                self._read_in_place(self.pixels[top : top + self.rows], start)
-            return self.pixels
-        threads = min(core_count(), len(jobs))
-        size = max(min(_GROUP_BYTES // self.most, len(jobs) // threads), 1)
+        if is_plain and is_native and self.length == self.pixels.shape[1]:
+            for place, (start, _) in zip(self.places, self.spans, strict=False):
+                self._read_in_place(self._part(place), start)
+        else:
+            self._decode_all()
+        planes = self.pixels.reshape(self.shape)
+        return planes[0] if len(planes) == 1 else np.dstack(tuple(planes))
+
+    def _decode_all(self) -> None:
+        count = len(self.places)
+        threads = min(core_count(), count)
+        rounds = math.ceil(count * self.most / (threads * _GROUP_BYTES))
+        size = math.ceil(count / (rounds * threads))
 
         def decode_group(first: int) -> None:
-            corners, places = zip(*jobs[first : first + size], strict=True)
-            decoded = self._decoded(corners, self._read(places), core_count() // threads)
-            for corner, values in zip(corners, decoded, strict=True):
-                self._fill(values, *corner)
+            places = self.places[first : first + size]
+            stored = self._read(self.spans[first : first + len(places)])
+            self._decode(stored, places, core_count() // threads)
 
         with ThreadPoolExecutor(threads, "isp-read") as pool:
-            list(pool.map(decode_group, range(0, len(jobs), size)))
-        return self.pixels
+            list(pool.map(decode_group, range(0, count, size)))
+
+    def _part(self, place: Place) -> NDArray[Any]:
+        return self.pixels[place.top :, place.left :][: place.rows, : place.columns]
 
     def _read_in_place(self, strip: NDArray[Any], start: int) -> None:
         if not 0 < start <= self.tiff.size - strip.nbytes:
@@ -120,30 +137,31 @@ class _Decoder:
             for part in np.array_split(strip, 1 + strip.size // 100_000):
                 part[:] = self.curve.take(part, mode="clip")
 
-    def _read(self, places: Sequence[tuple[int, int]]) -> list[bytes]:
+    def _read(self, spans: Sequence[tuple[int, int]]) -> list[bytes]:
+        """At one go where they lie together, since each read lets go of the GIL."""
         limit = 4 * self.most + _SLACK_BYTES
+        spans = [(start, max(min(count, limit), 0)) for start, count in spans]
+        first, end = min(spans)[0], max(map(sum, spans))
         with self.lock:
-            return [self.tiff.read(start, max(min(count, limit), 0)) for start, count in places]
+            if first < 0 or end - first > sum(count for _, count in spans) + _SLACK_BYTES:
+                return [self.tiff.read(*span) for span in spans]
+            data = self.tiff.read(first, end - first)
+        return [data[start - first : start - first + count] for start, count in spans]
 
-    def _decoded(
-        self, corners: Sequence[tuple[int, ...]], stored: Sequence[bytes], threads: int
-    ) -> Iterable[NDArray[Any]]:
+    def _decode(self, stored: Sequence[bytes], places: Sequence[Place], threads: int) -> None:
         if self.compression == JPEG:
-            return lossless.decode(stored, self.most // 2)
-        if self.compression == JPEG_XL:
-            return (self._from_jpeg_xl(data, threads) for data in stored)
-        heights = (min(self.rows, len(self.pixels) - top) for _, top, _ in corners)
-        return map(self._unpacked, stored, heights)
-
-    def _fill(self, values: NDArray[Any], plane: int, top: int, left: int) -> None:
-        target = self.pixels[top : top + self.rows, left : left + self.columns]
-        target = target[..., plane : plane + self.samples]
-        # A JPEG may have another shape than its tile, such as two colours at half the width.
-        values = values.reshape(-1, self.columns, self.samples)[: len(target), : target.shape[1]]
-        if values.shape != target.shape or (values.dtype.kind == "f") != self.is_float:
-            kind = lossless.RareError if self.compression == JPEG else ValueError
-            raise kind("a strip or tile does not hold what the tags say")
-        target[...] = self.curve.take(values, mode="clip") if len(self.curve) else values
+            lossless.decode(stored, places, (self.rows, self.length), self.pixels, self.curve)
+            return
+        for data, place in zip(stored, places, strict=True):
+            if self.compression == JPEG_XL:
+                values = self._from_jpeg_xl(data, threads)
+            else:
+                values = self._unpacked(data, place.rows)
+            values = values.reshape(-1, self.length)[: place.rows, : place.columns]
+            if len(values) < place.rows or (values.dtype.kind == "f") != self.is_float:
+                raise ValueError("a strip or tile does not hold what the tags say")
+            curved = self.curve.take(values, mode="clip") if len(self.curve) else values
+            self._part(place)[...] = curved
 
     def _from_jpeg_xl(self, data: bytes, threads: int) -> NDArray[Any]:
         import imagecodecs
@@ -152,7 +170,7 @@ class _Decoder:
         return np.asarray(imagecodecs.jpegxl_decode(data, numthreads=threads, out=room))
 
     def _unpacked(self, data: bytes, rows: int) -> NDArray[Any]:
-        size, count = self.bits // 8, self.columns * self.samples
+        size, count = self.bits // 8, self.length
         if self.compression == DEFLATE:
             data = zlib.decompressobj().decompress(data, rows * count * size)
         stored = np.frombuffer(data, np.uint8, rows * count * size).reshape(rows, count, size)
