@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
+from isp.base.courtesy import giving_way
 from isp.base.errors import IspError, IspWarning, UsageError, unknown
 from isp.base.limits import MAX_THREADS
 from isp.config import loader
@@ -20,9 +21,8 @@ from isp.engine.plan import Schedule
 from isp.engine.pool import Pool
 from isp.formats.format import Format
 from isp.frames.frame import Frame
-from isp.runtime.courtesy import giving_way
 from isp.runtime.frames import Frames, first_of
-from isp.runtime.runner import Runner
+from isp.runtime.runner import OnRows, Runner
 from isp.runtime.sliders import moved_sliders
 from isp.runtime.walk import feeding_statistics
 
@@ -106,10 +106,11 @@ class Pipeline:
         pictures: Sequence[str],
         out: Mapping[str, NDArray[Any]],
         again: bool = False,
+        on_rows: OnRows | None = None,
     ) -> dict[str, Frame]:
         self._follow_fork()
         with self._running:
-            return self._runner.run(description, frames, pictures, out, again)
+            return self._runner.run(description, frames, pictures, out, again, on_rows)
 
     def _agreed_description(self, description: Description | None = None) -> Description:
         """By default, of the present one."""
@@ -263,6 +264,15 @@ class Pipeline:
 def description_of(pipeline: Pipeline) -> Description:
     """What `to_yaml` says, as data, for our own commands to show and to vary."""
     return pipeline._description
+
+
+def develop_into(sink: "Sink", pipeline: Pipeline, frame: Frame) -> None:
+    """Write one picture. A sink that can do so starts on its first rows while the rest are made."""
+    pipeline.agree(sink, frame)
+    description = pipeline._agreed_description()
+    first = description.outputs[0]
+    with sink._head_start() as on_rows:
+        sink.write(pipeline._run(description, frame, [first], {}, on_rows=on_rows)[first])
 
 
 def expect_frames(threads: int | None) -> None:

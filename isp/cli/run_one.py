@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import click
 
 from isp.base.atomic import refuse_read_only
+from isp.base.courtesy import giving_way
 from isp.base.errors import IspWarning, UsageError, some_of
 from isp.batch.finding import CLIPS
 from isp.batch.outlets import Outlet, only_output, pair_up
@@ -33,7 +35,8 @@ from isp.io.sinks import (
 )
 from isp.io.source import Source
 from isp.io.stills.exif.xmp import with_notes
-from isp.pipeline import Pipeline, description_of, expect_frames
+from isp.io.stills.files import STILL_SUFFIXES
+from isp.pipeline import Pipeline, description_of, develop_into, expect_frames
 
 # Unlike the ends of `2026.12.25`, `v1.2` and `Mr. Smith`.
 _FILE_TYPE = re.compile(r"\.(\d?[a-z][a-z0-9]{0,4}|26[456])", re.IGNORECASE)
@@ -69,9 +72,8 @@ def run(
     reports, status = [], 0
     expect_frames(chosen.threads)
     with ExitStack() as opened:
-        source = opened.enter_context(call.open())
+        source, pipelines = _source_and_pipelines(call, chosen, opened)
         _warn_of_clips(call.inputs[0])
-        pipelines = chosen.build_all("develop" if source.still else "live")
         folders = all(map(is_folder, outputs))
         outlets = pair_up(pipelines, outputs, exts, folders=folders) if outputs else []
         sinks = [opened.enter_context(_open_sink(call, source, each)) for each in outlets]
@@ -82,8 +84,7 @@ def run(
             frame = with_notes(next(source), call.notes)
             for graph, sink in zip(graphs, sinks, strict=True):
                 with sink:
-                    graph.agree(sink, frame)
-                    sink.write(graph.process(frame))
+                    develop_into(sink, graph, frame)
                 reports.append({"output": sink.name, "frames": 1, "stages": graph.timings()})
         elif call.notes:
             raise UsageError("--author and --copyright are only for stills, without --record")
@@ -104,6 +105,23 @@ def run(
         report = {"input": source.name, **reports[0], "outputs": [r["output"] for r in reports]}
         click.echo(json.dumps(report, indent=2), err=piped)
     return status
+
+
+def _source_and_pipelines(
+    call: Call, chosen: PipelineOptions, opened: ExitStack
+) -> tuple[Source, list[tuple[str, Pipeline]]]:
+    """A still is decoded while the stages load, which alone would leave the other cores idle."""
+    name = call.inputs[0]
+    if not (os.path.isfile(name) and Path(name).suffix.lower() in STILL_SUFFIXES - {".raw"}):
+        source = opened.enter_context(call.open())
+        return source, chosen.build_all("develop" if source.still else "live")
+    with giving_way, ThreadPoolExecutor(1, "isp-read") as reader:
+        reading = reader.submit(call.open)
+        try:
+            pipelines = chosen.build_all("develop")
+        finally:
+            source = opened.enter_context(reading.result())
+    return source, pipelines if source.still else chosen.build_all("live")
 
 
 def _refuse_many_for_one(call: Call, outputs: Sequence[str]) -> None:

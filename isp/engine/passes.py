@@ -4,7 +4,7 @@ import time
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,13 +22,21 @@ from isp.engine.table import tabulate
 
 Slots = NDArray[np.int64]
 _ENTRY, _ARGUMENTS, _START, _STOP = range(4)  # a row of `calls`
-_STOPPED = 1  # in `control`, after the ticket counter
+_STOPPED, _SINGLY = 1, 2  # in `control`, after the ticket counter
+_STRIP = 2  # in `outcome`, after a call that failed and its status
 _STINT_SECONDS = 0.1  # between two looks for Ctrl-C
 _WORTH_SHARING = 60e-6  # seconds of work; less is done before another thread has woken
 _APART = 16  # spare slots between two threads' rows, so that they share no cache line
 
 # A stint in ticks of the clock. That has from 24 MHz on Arm to 5 GHz, so it starts low and grows.
 _stint = np.array([1 << 21], np.int64)
+
+
+class Watch(NamedTuple):
+    """A wish to hear how many rows of an output are finished, from its top."""
+
+    output: int
+    tell: Callable[[int], None]
 
 
 @kernel
@@ -41,17 +49,17 @@ def drive(
     addresses: Slots,
     geometry: Slots,
     clocks: Slots,
-    failure: Slots,
+    outcome: Slots,
 ) -> None:
     """Claim strips until none is left or a call has failed, or it is time to look for Ctrl-C."""
     deadline = read_clock() + stint[0]
     while control[_STOPPED] == 0:
         strip = take_ticket(control)
-        if strip >= len(strips) - 1:
+        if strip >= len(strips):
             control[_STOPPED] = 1
             return
         before = read_clock()
-        for tile in range(strips[strip], strips[strip + 1]):
+        for tile in range(strips[strip, 0], strips[strip, 1]):
             for call in range(calls.shape[0]):
                 start = calls[call, _START]
                 if slots[tile, start] == 0:
@@ -60,18 +68,19 @@ def drive(
                     geometry[slot - start - 1] = slots[tile, slot] + addresses[slot]
                 status = call_entry(calls[call, _ENTRY], geometry, calls[call, _ARGUMENTS])
                 if status != 0:
-                    failure[0], failure[1] = call, status
+                    outcome[0], outcome[1] = call, status
                     control[_STOPPED] = 1
                     return
                 after = read_clock()
                 clocks[call] += after - before
                 before = after
-        if before > deadline:
+        outcome[_STRIP] = strip
+        if before > deadline or control[_SINGLY]:
             return
 
 
 _TABLE = np.zeros((1, 1), np.int64)
-DRIVER_ARGUMENTS = (_TABLE, _stint, _TABLE, *[_stint] * 6)  # of the types that it takes
+DRIVER_ARGUMENTS = (*[_TABLE] * 3, *[_stint] * 6)  # of the types that it takes
 
 
 class Pass:
@@ -86,9 +95,10 @@ class Pass:
     ) -> None:
         self.sinks = list(grid.sinks)
         self.footprints = trace(operations, grid)
-        self._strips = np.append(np.flatnonzero(~grid.follows), len(grid.follows))
+        firsts = np.flatnonzero(~grid.follows)
+        self._strips = np.column_stack([firsts, [*firsts[1:], len(grid.follows)]])
         self.table = table = tabulate(operations, self.footprints)
-        self._threads = threads = min(threads, len(self._strips) - 1)
+        self._threads = threads = min(threads, len(self._strips))
         self._checked = checked
         self._calls = [
             Call(operations[entry.operation].node, entry.kernel, entry.geometry, checked)
@@ -97,11 +107,11 @@ class Pass:
         self._call_rows = np.array([(0, 0, entry.start, entry.stop) for entry in table.entries])
         self._addresses = np.zeros((threads, table.slots.shape[1]), np.int64)
         # All that starts each run at zero lies together.
-        lengths = [2, len(self._calls), *(operations[index].totals for index, _ in table.totals)]
+        lengths = [3, len(self._calls), *(operations[index].totals for index, _ in table.totals)]
         self._counters = np.zeros((1 + threads, sum(lengths) + _APART), np.int64)
         self._control = self._counters[0]
         parts = np.split(self._counters[1:], np.cumsum(lengths), axis=1)
-        self._failures, self._clocks = parts[:2]  # a failure is a call and its status
+        self._outcomes, self._clocks = parts[:2]
         self._totals = {index: each for (index, _), each in zip(table.totals, parts[2:])}  # noqa: B905
         self._sliding = Sliding(operations, self.footprints)
         self._operations = operations
@@ -149,7 +159,7 @@ class Pass:
             )
             shared = table.slots, self._strips, self._call_rows, self._control, _stint
             drivers.append(Call("the engine", drive, (), checked=False))
-            own = addresses, geometry, self._clocks[thread], self._failures[thread]
+            own = addresses, geometry, self._clocks[thread], self._outcomes[thread]
             drivers[-1].bind((*shared, *own))
         self._enter = ENTRY_POINT(drivers[0].entry)
         self._drivers = drivers
@@ -171,6 +181,7 @@ class Pass:
         planes: Mapping[tuple[int, int], NDArray[np.uint8]],
         wholes: Mapping[int, Planes],
         meanwhile: Callable[[], None] | None,
+        watch: Watch | None,
     ) -> None:
         """`planes` are the stored bytes by owner and number; `wholes` the whole-frame buffers.
 
@@ -183,25 +194,50 @@ class Pass:
                 self._wholes[slot] = weakref.ref(wholes[index])
                 self._addresses[:, slot] = wholes[index].ctypes.data
         self._counters.fill(0)
+        after_strip = self._watched(watch) if watch and watch.output in self.sinks else None
         started = time.perf_counter()
         if self._alone or self._threads == 1:
-            self._work(meanwhile, 0)
+            self._work(meanwhile, after_strip, 0)
         else:
-            pool.run(partial(self._work, meanwhile), self._threads)
+            pool.run(partial(self._work, meanwhile, after_strip), self._threads)
         self.seconds = time.perf_counter() - started
         self._alone = self.seconds < _WORTH_SHARING
-        for failed_call, status in self._failures.tolist():
+        for failed_call, status, _ in self._outcomes.tolist():
             if status:
                 self._calls[failed_call].fail(status)
 
-    def _work(self, meanwhile: Callable[[], None] | None, thread: int) -> None:
+    def _watched(self, watch: Watch) -> Callable[[int], None]:
+        """Take the strips from the top down, and come back to Python after each."""
+        tops = self.footprints[watch.output].computed[self._strips[:, 0], 0, 0]
+        self._strips[:] = self._strips[np.argsort(tops, kind="stable")]
+        self._control[_SINGLY] = 1
+        unfinished = dict(enumerate(sorted(tops.tolist())))
+
+        def after_strip(thread: int) -> None:
+            del unfinished[self._outcomes[thread, _STRIP]]
+            # Only the caller's thread has anyone to raise an error to.
+            if thread == 0 and (rest := unfinished.copy()):
+                watch.tell(min(rest.values()))
+
+        return after_strip
+
+    def _work(
+        self,
+        meanwhile: Callable[[], None] | None,
+        after_strip: Callable[[int], None] | None,
+        thread: int,
+    ) -> None:
         try:
             if meanwhile and thread == 0:
                 meanwhile()
             while not self._control[_STOPPED]:
                 started = time.perf_counter()
                 self._enter(None, self._drivers[thread].arguments)
-                if not self._control[_STOPPED] and time.perf_counter() - started < _STINT_SECONDS:
+                if self._control[_STOPPED]:
+                    return
+                if after_strip:
+                    after_strip(thread)
+                elif time.perf_counter() - started < _STINT_SECONDS:
                     _stint[0] = min(2 * _stint[0], 1 << 29)
         finally:
             self._control[_STOPPED] = 1

@@ -16,7 +16,7 @@ from isp.engine.calls import call_whole
 from isp.engine.memory import Memory
 from isp.engine.operations import Late, Operation
 from isp.engine.order import Barrier, Order, order, rides
-from isp.engine.passes import DRIVER_ARGUMENTS, Pass, drive
+from isp.engine.passes import DRIVER_ARGUMENTS, Pass, Watch, drive
 from isp.engine.pool import Pool
 from isp.engine.scratch import whole_planes
 
@@ -104,7 +104,13 @@ class Plan:
             if self.keys.get(index) in known:
                 yield self.operations[index].node, known[self.keys[index]]
 
-    def run(self, operations: list[Operation], planes: StoredPlanes, memory: Memory) -> None:
+    def run(
+        self,
+        operations: list[Operation],
+        planes: StoredPlanes,
+        memory: Memory,
+        watch: Watch | None = None,
+    ) -> None:
         """Process one frame."""
         self.operations = operations
         if not self.has_run and self.missing(operations, None):
@@ -112,7 +118,7 @@ class Plan:
         self.has_run = True
         known = tuple(index for index in self._carried if memory.knows(self.keys[index]))
         self._order = self._order_with(known)
-        run = _Run(self, planes, self._whole_buffers(memory), memory.statistics)
+        run = _Run(self, planes, self._whole_buffers(memory), memory.statistics, watch)
         self.used, self._ran, self._whole_seconds = run.used, run.ran, run.whole_seconds
         run.all(self._order)
 
@@ -163,9 +169,10 @@ class _Run:
         planes: StoredPlanes,
         buffers: dict[int, Planes],
         statistics: dict[Hashable, Any],
+        watch: Watch | None,
     ) -> None:
         self._plan, self._planes, self._buffers = plan, planes, buffers
-        self._operations, self._statistics = plan.operations, statistics
+        self._operations, self._statistics, self._watch = plan.operations, statistics, watch
         self._sampled: list[int] = []  # measures for the next frame, with a pass of their own
         self.used: dict[int, Any] = {}
         self.ran: list[Pass] = []
@@ -213,7 +220,7 @@ class _Run:
 
     def _run(self, passes: list[Pass], meanwhile: _Chore) -> None:
         for each in passes:
-            each.run(self._plan.schedule.pool, self._planes, self._buffers, meanwhile)
+            each.run(self._plan.schedule.pool, self._planes, self._buffers, meanwhile, self._watch)
             self.ran.append(each)
             meanwhile = None
         if meanwhile:  # there was no pass

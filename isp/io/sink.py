@@ -1,8 +1,8 @@
 """What every destination of frames shares."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from isp.base.errors import OutputError, UsageError
@@ -57,6 +57,10 @@ class Sink(End):
         """Learn whose pictures will come, before any of them is read."""
         if source._tracks and source._tracks.has_sound:
             self._warn(f"the sound of {source.name} is left out; .mp4 and .mkv files keep it")
+
+    def _head_start(self) -> AbstractContextManager[Callable[[Frame, int], None] | None]:
+        """Around a `write`: what to call, if anything, as rows of its frame are finished."""
+        return nullcontext()
 
     def _earlier_take(self) -> tuple[list[Path], Path, bool]:
         """The arguments of `set_aside`."""

@@ -2,9 +2,10 @@
 
 import itertools
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from operator import length_hint
 from typing import Any
 
@@ -18,6 +19,7 @@ from isp.config.loader import load
 from isp.contract.steps import Burst, Measure
 from isp.engine import ahead
 from isp.engine.memory import Memory
+from isp.engine.passes import Watch
 from isp.engine.plan import Plan, Schedule, StoredPlanes
 from isp.engine.pool import Pool
 from isp.formats.format import Format
@@ -30,6 +32,9 @@ from isp.runtime.programs import Folding, Program, Programs, flatten
 from isp.runtime.walk import Given, Walk, feeding_statistics
 
 _NOTHING = Metadata()  # a result's own is known only once its statistics are
+
+OnRows = Callable[[Frame, int], None]
+"""Hears that so many rows of a picture are finished, from the top of its first plane."""
 
 
 class NoFoldError(PipelineError):
@@ -148,8 +153,12 @@ class Runner:
         pictures: Sequence[str],
         out: Mapping[str, NDArray[Any]],
         again: bool = False,
+        on_rows: OnRows | None = None,
     ) -> dict[str, Frame]:
-        """The pictures, by id. Those in `out` go into the caller's arrays."""
+        """The pictures, by id. Those in `out` go into the caller's arrays.
+
+        `on_rows` is called in this thread, now and then, as the first of them grows.
+        """
         burst = burst_of(description, taken) if is_burst(taken) else None
         frames = next(burst) if burst else by_source(description, taken)
         if (formats := [frame.format for frame in frames.values()]) != self._formats:
@@ -178,7 +187,11 @@ class Runner:
             stored[id] = Frame._allocate(walk.format_of(storing), _NOTHING, out.get(id))
             for number, run in enumerate(program.flat.values[storing]):
                 planes[run.producer, number] = _bytes(stored[id].planes[number])
-        self._execute(program, planes, riding)
+        watch = None
+        if on_rows:
+            first_plane = program.flat.values[walk.outputs[pictures[0]]][0].producer
+            watch = Watch(first_plane, partial(on_rows, stored[pictures[0]]))
+        self._execute(program, planes, riding, watch)
         self._memory.finish_frame()
         self._latest = given, pictures, threading.get_ident()
         return {
@@ -264,8 +277,14 @@ class Runner:
             _, walk, programs = foreseen
             self._last = walk, [self.programs.keep(each) for each in programs][-1]
 
-    def _execute(self, program: Program, planes: StoredPlanes, meters: Sequence[str]) -> None:
-        program.plan.run(program.operations, planes, self._memory)
+    def _execute(
+        self,
+        program: Program,
+        planes: StoredPlanes,
+        meters: Sequence[str],
+        watch: Watch | None = None,
+    ) -> None:
+        program.plan.run(program.operations, planes, self._memory, watch)
         self._ran = [*self._ran, program.plan]
         for meter in meters:
             measure = program.flat.values[meter][0].producer

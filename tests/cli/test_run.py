@@ -2,12 +2,15 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 import tifffile
 
 import isp
+from isp.cli.options import PipelineOptions
+from isp.cli.run_one import Call
 from tests.cli.running import run
 from tests.io.clips import decoded, joined, load, noise_clip, probe, save
 from tests.waiting import wait_for
@@ -139,3 +142,27 @@ def test_ctrl_c_while_a_pipe_is_silent(folder):
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
     assert load("a.y4m")
+
+
+def test_a_still_is_decoded_while_the_stages_load(folder, monkeypatch):
+    isp.write("a.dng", isp.read("sim:64x48"))
+    both = threading.Barrier(2, timeout=10)
+    for owner, name in ((Call, "open"), (PipelineOptions, "build_all")):
+        monkeypatch.setattr(owner, name, meeting(both, getattr(owner, name)))
+    assert run("run", "a.dng", "-o", "a.jpg").status == 0
+
+
+def meeting(barrier, function):
+    def after_meeting(*arguments):
+        barrier.wait()
+        return function(*arguments)
+
+    return after_meeting
+
+
+def test_a_clip_under_a_stills_name_still_goes_through_live(folder):
+    assert run("run", "sim:64x48", "--frames", 2, "--record", "a.ser").status == 0
+    (folder / "a.dng").write_bytes((folder / "a.ser").read_bytes())
+    for name in ("a.ser", "a.dng"):
+        assert run("run", name, "-o", f"{name}.y4m").status == 0
+    assert (folder / "a.ser.y4m").read_bytes() == (folder / "a.dng.y4m").read_bytes()

@@ -3,7 +3,8 @@
 import glob
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from isp.io.sink import Sink
 from isp.io.source import DEFAULT_RATE, Source
 from isp.io.stills.dng.writer import write_dng
 from isp.io.stills.files import STILL_SUFFIXES, read_still, still_format, write_still
+from isp.io.stills.pictures.writing import head_start
 
 NUMBER = re.compile(r"%(0?[1-9])?d")
 
@@ -155,6 +157,15 @@ class StillSink(Sink):
         if self._asked and given and (depth := pixel_format(self._asked).depth) < given.depth:
             problem = f"it is written with {depth} bits, and not as {given.name}"
             self._warn(f"{problem}; write TIFF, or leave encode.format unset")
+
+    @contextmanager
+    def _head_start(self) -> Iterator[Callable[[Frame, int], None] | None]:
+        with head_start(self.name, self._options.get("quality")) or nullcontext() as begun:
+            self._options["begun"] = begun
+            try:
+                yield begun.take_rows if begun else None
+            finally:
+                del self._options["begun"]
 
     def _follow(self, source: Source) -> None:
         """Nobody expects sound in a picture."""

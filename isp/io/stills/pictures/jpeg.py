@@ -8,7 +8,8 @@ import io
 import os
 import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from importlib.util import find_spec
 from typing import Any, BinaryIO
 
@@ -23,7 +24,7 @@ from isp.io.stills.pictures import gain_map
 from isp.io.stills.pictures.picture import Decoded, Outgoing, map_strips
 
 FULL_CHROMA_QUALITY = 95  # from here up, halved chroma would be the largest error
-_STRIP_ROWS = 48  # whole blocks, and few enough for a restart interval at the greatest width
+STRIP_ROWS = 48  # whole blocks, and few enough for a restart interval at the greatest width
 _LARGEST_SEGMENT = 0xFFFF - 2
 _FRAME, _SCAN, _RESTART_INTERVAL, _APP0, _APP1, _APP2 = 0xC0, 0xDA, 0xDD, 0xE0, 0xE1, 0xE2
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
@@ -39,7 +40,7 @@ def read(file: BinaryIO) -> Decoded:
 def write(file: BinaryIO, picture: Outgoing) -> None:
     if picture.gain_map is None:
         file.write(_START + _descriptions(picture))
-        file.writelines(_coded(picture.pixels, picture.quality))
+        file.writelines(_coded(picture.pixels, picture.quality, picture.begun))
         return
     second = _START + _segment(_APP1, _XMP + gain_map.MAP_XMP) + _segment(_APP2, gain_map.MAP_ISO)
     second += b"".join(_coded(picture.gain_map, picture.quality))
@@ -51,21 +52,35 @@ def write(file: BinaryIO, picture: Outgoing) -> None:
     file.writelines((head, index, body, second))
 
 
-def _coded(pixels: NDArray[Any], quality: int) -> Iterator[bytes | memoryview]:
+def _coded(
+    pixels: NDArray[Any], quality: int, begun: Sequence[Future[bytes]] = ()
+) -> Iterator[bytes | memoryview]:
     """All of a JPEG that comes after its descriptions."""
     height, width = pixels.shape[:2]
-    halved = pixels.ndim == 3 and quality < FULL_CHROMA_QUALITY
-    block = 16 if halved else 8
-    interval = -(-width // block) * (_STRIP_ROWS // block)
-    encode = _by_imagecodecs if find_spec("imagecodecs") else _by_pillow
-    strips = map_strips(lambda rows: encode(pixels[rows], quality, halved), height, _STRIP_ROWS)
-    for index, (segments, scan) in enumerate(map(_parted, strips)):
+    block = 16 if _is_halved(pixels, quality) else 8
+    interval = -(-width // block) * (STRIP_ROWS // block)
+
+    def encoded(rows: slice) -> bytes:
+        number = rows.start // STRIP_ROWS
+        return begun[number].result() if number < len(begun) else strip(pixels[rows], quality)
+
+    for index, (segments, scan) in enumerate(map(_parted, map_strips(encoded, height, STRIP_ROWS))):
         if index:
             yield bytes((0xFF, _FIRST_RESTART + (index - 1) % 8))
         else:
             yield _headers(segments, height, interval)
         yield scan
     yield _END
+
+
+def strip(pixels: NDArray[Any], quality: int) -> bytes:
+    """A JPEG of these rows alone."""
+    encode = _by_imagecodecs if find_spec("imagecodecs") else _by_pillow
+    return encode(pixels, quality, _is_halved(pixels, quality))
+
+
+def _is_halved(pixels: NDArray[Any], quality: int) -> bool:
+    return pixels.ndim == 3 and quality < FULL_CHROMA_QUALITY
 
 
 def _by_imagecodecs(pixels: NDArray[Any], quality: int, halved: bool) -> bytes:

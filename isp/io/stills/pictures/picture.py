@@ -1,7 +1,7 @@
 """A picture as files hold it, between a `Frame` and the code for each file type."""
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from isp.io.stills.exif.xmp import pack
 T = TypeVar("T")
 
 LATER_FRAMES = "all pictures in it but the first"
-_MOST_THREADS = 4
+MOST_THREADS = 4
 _PRIMARIES, _TRANSFERS = (each | {UNSPECIFIED: "srgb"} for each in (PRIMARIES, TRANSFERS))
 
 
@@ -53,6 +53,7 @@ class Outgoing:
     quality: int
     codes: tuple[int, int] | None = None  # in place of a profile, which cannot say PQ or HLG
     gain_map: NDArray[Any] | None = None
+    begun: Sequence[Future[bytes]] = ()  # a JPEG's first strips
 
     @property
     def xmp(self) -> bytes:
@@ -68,5 +69,5 @@ def codes_of(primaries: str, transfer: str) -> tuple[int, int] | None:
 def map_strips(work: Callable[[slice], T], height: int, rows: int) -> Iterator[T]:
     """Do `work` on each run of rows, on a few threads, and give the results in order."""
     strips = [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
-    with ThreadPoolExecutor(_MOST_THREADS, "isp-write") as pool:
+    with ThreadPoolExecutor(MOST_THREADS, "isp-write") as pool:
         yield from pool.map(work, strips)

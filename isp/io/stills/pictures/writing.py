@@ -22,7 +22,10 @@ from isp.formats.orientation import upright
 from isp.frames.frame import Frame
 from isp.io.stills.exif.record import record_fields
 from isp.io.stills.pictures.gain_map import gain_codes
+from isp.io.stills.pictures.head_start import HeadStart
 from isp.io.stills.pictures.picture import Outgoing, codes_of
+
+_USUAL_QUALITY = 92
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,12 @@ def _family(format: Format) -> str:
     return "grey" if format.model in ("grey", "mosaic") else "rgb"
 
 
+def head_start(path: str, quality: int | None) -> HeadStart | None:
+    """For `encode_still`, if the type of file has a use for one."""
+    is_jpeg = FILE_TYPES.get(Path(path).suffix.lower()) is _JPEG
+    return HeadStart(quality or _USUAL_QUALITY) if is_jpeg else None
+
+
 def write_still(
     path: str | os.PathLike[str], frame: Frame, *, title: str = "", **options: Any
 ) -> None:
@@ -96,7 +105,14 @@ def write_still(
 
 
 def encode_still(
-    file: BinaryIO, name: str, suffix: str, frame: Frame, *, quality: int = 92, gps: bool = True
+    file: BinaryIO,
+    name: str,
+    suffix: str,
+    frame: Frame,
+    *,
+    quality: int = _USUAL_QUALITY,
+    gps: bool = True,
+    begun: HeadStart | None = None,
 ) -> None:
     """Write a frame with its profile, Exif and pipeline, converting it only if the type must."""
     file_type = _file_type(name, suffix)
@@ -138,6 +154,7 @@ def encode_still(
         int(quality),
         codes,
         gain_map,
+        begun.strips_of(pixels) if begun else (),
     )
     module, function = file_type.writer.split(".")
     try:

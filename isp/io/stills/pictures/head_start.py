@@ -1,0 +1,37 @@
+"""Encode a JPEG's first strips while the rest of its picture is still being made."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from numpy.typing import NDArray
+
+from isp.base.closing import Closing
+from isp.frames.frame import Frame
+from isp.io.stills.pictures import jpeg
+from isp.io.stills.pictures.picture import MOST_THREADS
+
+
+class HeadStart(Closing):
+    """For one picture. It changes no byte of the file."""
+
+    def __init__(self, quality: int) -> None:
+        self._quality = quality
+        self._pool = ThreadPoolExecutor(MOST_THREADS, "isp-write")
+        self._strips: list[Future[bytes]] = []
+        self._memory: dict[str, Any] | None = None
+
+    def take_rows(self, frame: Frame, finished: int) -> None:
+        format, pixels, step = frame.format, frame.planes[0], jpeg.STRIP_ROWS
+        if format.storage and format.storage.name in ("rgb8", "grey8") and format.orientation == 1:
+            self._memory = pixels.__array_interface__
+            for bottom in range((len(self._strips) + 1) * step, finished + 1, step):
+                rows = pixels[bottom - step : bottom]
+                self._strips.append(self._pool.submit(jpeg.strip, rows, self._quality))
+
+    def strips_of(self, pixels: NDArray[Any]) -> Sequence[Future[bytes]]:
+        """None if the picture had to be converted after all."""
+        return self._strips if pixels.__array_interface__ == self._memory else ()
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
