@@ -1,7 +1,6 @@
 """A kernel with its arguments, in the form that the driver calls."""
 
 import ctypes
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,7 +76,12 @@ def flattened(
 
 
 def _same_objects(now: tuple[Any, ...], before: tuple[Any, ...] | None) -> bool:
-    return before is not None and len(now) == len(before) and all(map(operator.is_, now, before))
+    return before is not None and len(now) == len(before) and all(map(_same, now, before))
+
+
+def _same(now: Any, before: Any) -> bool:
+    """Settled automatic values are worked out anew for each frame."""
+    return now is before or (type(now) is type(before) is float and now == before != 0)
 
 
 class _PlainEntry:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isp.color.yuv import yuv_matrix
 from isp.compiler.kernels import Planes, in_place, wide_kernel
@@ -17,6 +18,7 @@ from isp.contract.steps import Derived, Input, Operand, Stack, Tiled, View, chan
 from isp.formats.format import Format
 from isp.stages._shared.companding import companded, expanded
 from isp.stages._shared.mixing import mixed
+from isp.stages._shared.passing import pass_on
 from isp.stages._shared.yuv import as_rgb, as_yuv
 from isp.stages.antialias._blocks import NO_TAPS, VALUES, Taps, blocks_of, filtered
 from isp.stages.antialias._diagnosis import Finding, diagnosis, presence
@@ -30,38 +32,33 @@ _DIFFUSED = 0.5  # of the diffusion's change is taken; all of it would eat text 
 _Place = tuple[int, int]
 
 
-def _copy(out: Planes, source: Planes) -> None:
-    for channel in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                store(out, channel, y, x, load(source, channel, y, x))
-
-
 @in_place
 @wide_kernel
 def _add_changes(
     out: Planes,
-    plane: Planes,
+    planes: Planes,
     changes: Planes,
     where: Planes,
-    shares: tuple[float, float, float],
+    shares: NDArray[np.float32],
     wanted: bool,
 ) -> None:
-    """`shares` are those of luma, Cb and Cr in this plane."""
+    """`shares` are those of luma, Cb and Cr in each plane."""
     if not wanted:
-        _copy(out, plane)
+        pass_on(out, planes)
         return
-    for y in range(changes.shape[1]):
-        for x in range(0, changes.shape[2], LANES):
-            weight = load(where, 0, y // 2, x)
-            chroma = load(changes, 4, y, x) * shares[1] + load(changes, 5, y, x) * shares[2]
-            for row in range(2):
-                left = (load(changes, 2 * row, y, x) * shares[0] + chroma) * weight
-                right = (load(changes, 2 * row + 1, y, x) * shares[0] + chroma) * weight
-                pixels = interleave(left, right)
-                for half in range(2):
-                    at = 2 * x + half * LANES
-                    store(out, 0, 2 * y + row, at, load(plane, 0, 2 * y + row, at) + pixels[half])
+    for plane in range(out.shape[0]):
+        luma, blue, red = shares[plane, 0], shares[plane, 1], shares[plane, 2]
+        for y in range(changes.shape[1]):
+            for x in range(0, changes.shape[2], LANES):
+                weight = load(where, 0, y // 2, x)
+                chroma = load(changes, 4, y, x) * blue + load(changes, 5, y, x) * red
+                for row in range(2):
+                    left = (load(changes, 2 * row, y, x) * luma + chroma) * weight
+                    right = (load(changes, 2 * row + 1, y, x) * luma + chroma) * weight
+                    pixels = interleave(left, right)
+                    for half in range(2):
+                        at = 2 * y + row, 2 * x + half * LANES
+                        store(out, plane, *at, load(planes, plane, *at) + pixels[half])
 
 
 @in_place
@@ -71,7 +68,7 @@ def _blend(
 ) -> None:
     """`new` has a halo of one pixel, and was `moved` up and left."""
     if strength == 0:
-        _copy(out, old)
+        pass_on(out, old)
         return
     for channel in range(out.shape[0]):
         for y in range(out.shape[1]):
@@ -138,21 +135,18 @@ def _mended(source: Operand, diffuse: Callable[[Operand, Derived], Operand]) -> 
 
     changes = filtered(blocks, finding.then(remedy), VALUES)
     by_block = Input(changes, scale=_BY_BLOCK), Input(where, scale=_BY_TWO_BLOCKS)
-    planes: list[Operand] = [
-        Tiled(
-            format.data(),
-            _add_changes,
-            inputs=(channels(picture, channel), *by_block),
-            args=(tuple(shares), finding.then(needs_filters)),
-            align=(4, 2),
-        )
-        for channel, shares in enumerate(np.linalg.pinv(to_yuv).tolist())
-    ]
+    shares = np.linalg.pinv(to_yuv).astype(np.float32)
+
+    def changed(first: int, count: int) -> Tiled:
+        inputs = channels(picture, first, count), *by_block
+        args = shares[first : first + count], finding.then(needs_filters)
+        return Tiled(format.data(count), _add_changes, inputs=inputs, args=args, align=(4, 2))
+
     doubled, wanted = finding.then(_doubled), finding.then(lambda found: _doubled(found) > 0)
-    if format.model == "yuv":
-        luma = _blended(planes[0], diffuse(planes[0], wanted), where, doubled)
-        return Stack(format, (luma, *planes[1:]))
-    picture = Stack(format, tuple(planes))
+    if format.model == "yuv":  # luma and chroma lie apart, and each is changed where it lies
+        luma = changed(0, 1)
+        return Stack(format, (_blended(luma, diffuse(luma, wanted), where, doubled), changed(1, 2)))
+    picture = View(format, changed(0, format.channels))
     picture = expanded(_blended(picture, diffuse(picture, wanted), where, doubled))
     if format.model == "grey":
         return picture

@@ -9,6 +9,7 @@ from isp.compiler.kernels import Planes, in_place, wide_kernel
 from isp.compiler.vector import LANES, WIDE, Lanes, load, local_array, maximum, minimum, store
 from isp.contract.steps import Input, Measure, Operand, Tiled, format_of
 from isp.stages._shared.control import Statistic
+from isp.stages._shared.passing import pass_on
 
 Table = NDArray[np.float32]
 
@@ -92,16 +93,9 @@ def _gain(sums: Planes, x: int, own: Lanes, slope: float, offset: float) -> Lane
     lowest = maximum(least - span * _OVERSHOOT, least * _DARKEST)
     sharp = minimum(maximum(sharp, lowest), most + span * _OVERSHOOT)
     variance = own * slope + offset
-    ramp = variance * (_DETAIL_SPAN**2 - _NOISE_SPAN**2)
-    excess = minimum(maximum(span * span - variance * _NOISE_SPAN**2, 0.0), ramp)
+    ramp = variance * (_DETAIL_SPAN * _DETAIL_SPAN - _NOISE_SPAN * _NOISE_SPAN)
+    excess = minimum(maximum(span * span - variance * (_NOISE_SPAN * _NOISE_SPAN), 0.0), ramp)
     return (sharp - own) * excess / (own * ramp)
-
-
-def _copy(out: Planes, picture: Planes) -> None:
-    for channel in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                store(out, channel, y, x, load(picture, channel, y, x))
 
 
 @in_place
@@ -110,7 +104,7 @@ def _restore(
     out: Planes, picture: Planes, luma: Planes, taps: Table, noise: tuple[float, float]
 ) -> None:
     if taps[0, 0] == 1:  # nothing is blurred
-        _copy(out, picture)
+        pass_on(out, picture)
         return
     sums = local_array((6, _STRIP + WIDE))
     for y in range(out.shape[1]):

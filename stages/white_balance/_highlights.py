@@ -10,6 +10,7 @@ on in the proportions that it had at the rim of the clipped area.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -171,7 +172,8 @@ def _neighbor_masks(pattern: Pattern) -> Table | None:
 
 def _from_gains(gains: Gains | Measure, function: Callable[[Gains], Any]) -> Any:
     if isinstance(gains, Measure):
-        return gains.then(lambda measured: function(measured["gains"]))
+        kept = lru_cache(maxsize=1)(function)  # settled gains then need no new arguments
+        return gains.then(lambda measured: kept(measured["gains"]))
     return function(gains)
 
 

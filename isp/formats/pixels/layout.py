@@ -111,7 +111,7 @@ class PixelFormat:
             return (elements,)
         return (elements // width, width)
 
-    @property
+    @cached_property
     def is_stacked(self) -> bool:
         """Whether each of several channels has a full-size plane, in the channels' order."""
         return self.planes == (Plane((0,)), Plane((1,)), Plane((2,)))
