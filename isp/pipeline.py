@@ -271,7 +271,7 @@ def develop_into(sink: "Sink", pipeline: Pipeline, frame: Frame) -> None:
     pipeline.agree(sink, frame)
     description = pipeline._agreed_description()
     first = description.outputs[0]
-    with sink._head_start() as on_rows:
+    with sink._head_start(pipeline.threads) as on_rows:
         sink.write(pipeline._run(description, frame, [first], {}, on_rows=on_rows)[first])
 
 

@@ -58,8 +58,10 @@ class Sink(End):
         if source._tracks and source._tracks.has_sound:
             self._warn(f"the sound of {source.name} is left out; .mp4 and .mkv files keep it")
 
-    def _head_start(self) -> AbstractContextManager[Callable[[Frame, int], None] | None]:
-        """Around a `write`: what to call, if anything, as rows of its frame are finished."""
+    def _head_start(
+        self, threads: int
+    ) -> AbstractContextManager[Callable[[Frame, int], None] | None]:
+        """Around a `write`: what to call, if anything, as `threads` finish rows of its frame."""
         return nullcontext()
 
     def _earlier_take(self) -> tuple[list[Path], Path, bool]:

@@ -8,12 +8,17 @@ import pytest
 
 import isp
 from isp.io.sinks import open_sink
-from isp.io.stills.pictures import jpeg
+from isp.io.stills.pictures import jpeg, writing
 from isp.pipeline import develop_into
 from tests.pictures import noise
 
 TILE = 7, 32  # strips of 154 rows, which is no multiple of a JPEG's
 FRAME = isp.Frame.from_array(noise(600, 70, 3))
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    monkeypatch.setattr(writing, "core_count", lambda: 2)
 
 
 def written(path, pipeline, frame=FRAME, **options):
@@ -27,7 +32,7 @@ def test_rows_are_final_when_they_are_told_of(tmp_path, monkeypatch, threads):
     heard = []
 
     @contextmanager
-    def listening(sink):
+    def listening(sink, threads):
         yield lambda picture, rows: heard.append(picture.planes[0][:rows].copy())
 
     monkeypatch.setattr("isp.io.clips.sequence.StillSink._head_start", listening)
@@ -59,6 +64,17 @@ def test_the_file_is_the_same(tmp_path, stages, frame, options):
     early = written(tmp_path / "a.jpg", pipeline, frame, **options)
     isp.write(tmp_path / "b.jpg", pipeline.process(frame), **options)
     assert early == (tmp_path / "b.jpg").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("cores", "threads", "begins"), [(1, 1, False), (2, 1, True), (4, 4, False), (8, 8, True)]
+)
+def test_it_begins_early_only_if_a_step_would_leave_a_core_idle(
+    monkeypatch, cores, threads, begins
+):
+    monkeypatch.setattr(writing, "core_count", lambda: cores)
+    assert bool(writing.head_start("a.JPG", None, threads)) == begins
+    assert not writing.head_start("a.png", None, threads)
 
 
 def at_the_bottom(action):

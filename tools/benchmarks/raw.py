@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import isp
+from isp.pipeline import develop_into
 from tools.benchmarks._harness import (
     THREADS,
     Result,
@@ -66,6 +67,25 @@ def raw_reading() -> Iterator[Result]:
             sys.exit("a side reads the wrong samples")
         ours, peer = race(*sides, rounds=3)
     yield Result("Reading a 24 MP DNG in lossless JPEG", ours, "`rawpy.imread`", peer)
+
+
+@row
+def raw_overlap() -> Iterator[Result]:
+    """On one thread, so that two cores have one to spare."""
+    with TemporaryDirectory() as folder:
+        write_photograph(path := Path(folder, "in.dng"))
+        frame, develop = isp.read(path), isp.Pipeline("develop", threads=1)
+        outputs = Path(folder, "together.jpg"), Path(folder, "in_turn.jpg")
+        with isp.open(outputs[0], "w") as first, isp.open(outputs[1], "w") as second:
+            together, in_turn = race(
+                lambda: develop_into(first, develop, frame),
+                lambda: second.write(develop.process(frame)),
+                rounds=7,
+            )
+        if outputs[0].read_bytes() != outputs[1].read_bytes():
+            sys.exit("the two JPEGs differ")
+    job = "24 MP through `develop` on one thread, with its JPEG begun meanwhile"
+    yield Result(job, together, "In turn", in_turn)
 
 
 @row

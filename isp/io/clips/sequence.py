@@ -159,8 +159,9 @@ class StillSink(Sink):
             self._warn(f"{problem}; write TIFF, or leave encode.format unset")
 
     @contextmanager
-    def _head_start(self) -> Iterator[Callable[[Frame, int], None] | None]:
-        with head_start(self.name, self._options.get("quality")) or nullcontext() as begun:
+    def _head_start(self, threads: int) -> Iterator[Callable[[Frame, int], None] | None]:
+        begun = head_start(self.name, self._options.get("quality"), threads)
+        with begun or nullcontext():
             self._options["begun"] = begun
             try:
                 yield begun.take_rows if begun else None

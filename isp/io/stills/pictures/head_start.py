@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from isp.base.closing import Closing
 from isp.frames.frame import Frame
 from isp.io.stills.pictures import jpeg
-from isp.io.stills.pictures.picture import MOST_THREADS
 
 
 class HeadStart(Closing):
@@ -17,7 +16,7 @@ class HeadStart(Closing):
 
     def __init__(self, quality: int) -> None:
         self._quality = quality
-        self._pool = ThreadPoolExecutor(MOST_THREADS, "isp-write")
+        self._pool = ThreadPoolExecutor(1, "isp-write")  # more would push the tiles' threads aside
         self._strips: list[Future[bytes]] = []
         self._memory: dict[str, Any] | None = None
 
@@ -30,7 +29,9 @@ class HeadStart(Closing):
                 self._strips.append(self._pool.submit(jpeg.strip, rows, self._quality))
 
     def strips_of(self, pixels: NDArray[Any]) -> Sequence[Future[bytes]]:
-        """None if the picture had to be converted after all."""
+        """Those that were begun, or none if the picture had to be converted after all."""
+        while self._strips and self._strips[-1].cancel():  # the writer has more threads
+            self._strips.pop()
         return self._strips if pixels.__array_interface__ == self._memory else ()
 
     def close(self) -> None:

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from isp.base.atomic import atomic
+from isp.base.cores import core_count
 from isp.base.errors import IspWarning, OutputError, UsageError, unknown
 from isp.base.limits import MAX_SIDE
 from isp.color.high_range import HIGH_RANGE
@@ -23,7 +24,7 @@ from isp.frames.frame import Frame
 from isp.io.stills.exif.record import record_fields
 from isp.io.stills.pictures.gain_map import gain_codes
 from isp.io.stills.pictures.head_start import HeadStart
-from isp.io.stills.pictures.picture import Outgoing, codes_of
+from isp.io.stills.pictures.picture import MOST_THREADS, Outgoing, codes_of
 
 _USUAL_QUALITY = 92
 
@@ -85,10 +86,12 @@ def _family(format: Format) -> str:
     return "grey" if format.model in ("grey", "mosaic") else "rgb"
 
 
-def head_start(path: str, quality: int | None) -> HeadStart | None:
-    """For `encode_still`, if the type of file has a use for one."""
+def head_start(path: str, quality: int | None, threads: int) -> HeadStart | None:
+    """For `encode_still`, if the type of file has a use for one. `threads` make the picture."""
     is_jpeg = FILE_TYPES.get(Path(path).suffix.lower()) is _JPEG
-    return HeadStart(quality or _USUAL_QUALITY) if is_jpeg else None
+    # Where each step fills every core by itself, they would only get in each other's way.
+    has_room = min(threads, MOST_THREADS) < core_count()
+    return HeadStart(quality or _USUAL_QUALITY) if is_jpeg and has_room else None
 
 
 def write_still(
