@@ -185,3 +185,8 @@ def test_a_notebook_shows_a_large_mosaic_small():
 def test_a_width_and_height_in_numpys_order_are_refused(name, shape):
     with pytest.raises(isp.IspError, match="is 6 wide and 4 high"):
         isp.Frame.from_buffer(np.zeros(shape, np.uint8), name, *shape[:2])
+
+
+def test_a_noise_that_is_given_in_levels_is_warned_of():
+    with pytest.warns(isp.IspWarning, match="2,25 would drown even white"):
+        Frame.from_array(np.zeros((4, 4), np.uint16), cfa="RGGB", noise=(2, 25))

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
 
-from isp.base.errors import InputError
+from isp.base.errors import InputError, OutputError, warn_about
 from isp.batch.lists import with_lists_read
 from isp.batch.state import read_records
 from isp.batch.walking import folders_below
@@ -173,7 +173,12 @@ def _earlier_results(inputs: Collection[str], folders: set[str]) -> set[str]:
     """Those of the inputs that a batch made from another of them."""
     made = set()
     for folder in folders | {str(above) for each in folders for above in PurePath(each).parents}:
-        for record in read_records(folder).values():
+        try:
+            records = read_records(folder)
+        except OutputError:  # which matters only to a batch that writes there
+            warn_about(folder, "a newer isp has written there, so its results count as inputs")
+            continue
+        for record in records.values():
             output, source = (
                 os.path.normpath(os.path.join(folder, name))
                 for name in (record.output, record.input)

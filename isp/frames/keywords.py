@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from isp.base.errors import UsageError, unknown
+from isp.base.errors import UsageError, unknown, warn_about
 from isp.color.transfer import TRANSFERS
 from isp.formats.cfa import Pattern
 from isp.formats.format import Format, Matrix, Range, Siting, color_count
@@ -170,6 +170,9 @@ def _shot(format: Format, given: Mapping[str, Any]) -> dict[str, Any]:
                 "noise is the variance's slope and offset, with white at 1 and neither below "
                 f"zero; got {given['noise']!r:.80}"
             )
+        if noise.sum() > 1:
+            problem = f"a noise of {noise[0]:g},{noise[1]:g} would drown even white"
+            warn_about(None, f"{problem}; it counts with white at 1, as in 0.001,0.00001")
         changes["noise_profile"] = as_rows(noise) * color_count(format)
     return changes
 

@@ -128,3 +128,10 @@ def test_the_first_version_of_the_state_stays_readable_and_a_later_one_is_named(
     STATE.write_text('{"version": 3}\n')
     with pytest.raises(isp.IspError, match="needs a newer isp"):
         copy("shoot")
+
+
+def test_a_newer_state_among_the_inputs_stops_nothing():
+    shoot("shoot/a.dng")
+    Path("shoot", STATE.name).write_text('{"version": 99}\n')
+    with pytest.warns(isp.IspWarning, match="a newer isp has written there"):
+        assert statuses(copy("shoot")) == ["written"]
