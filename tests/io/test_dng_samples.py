@@ -3,6 +3,7 @@
 import struct
 import sys
 import zlib
+from functools import partial
 
 import numpy as np
 import pytest
@@ -49,9 +50,7 @@ def test_compressed_samples_need_no_libraw(path, monkeypatch, pixels, layout, co
     assert np.array_equal(isp.read(path), pixels * 3)
 
 
-def test_without_imagecodecs_libraw_reads_lossless_jpeg_and_jpeg_xl_names_the_extra(
-    path, monkeypatch
-):
+def test_without_imagecodecs_lossless_jpeg_is_read_and_jpeg_xl_names_the_extra(path, monkeypatch):
     files = [
         recoded(path, PIXELS, encode, tile=(32, 48), Compression=code).read_bytes()
         for code, encode in ((7, lossless_jpeg), (52546, jpeg_xl))
@@ -60,6 +59,35 @@ def test_without_imagecodecs_libraw_reads_lossless_jpeg_and_jpeg_xl_names_the_ex
     assert np.array_equal(isp.read(files[0]), PIXELS)
     with pytest.raises(isp.IspError, match="JPEG XL needs the 'codecs' extra"):
         isp.read(files[1])
+
+
+def with_restarts(interval, part):
+    return b"\xff\xd8\xff\xdd\0\4" + struct.pack(">H", interval) + lossless_jpeg(part)[2:]
+
+
+def test_strips_with_restarts_never_go_to_libraw(path):
+    recoded(path, PIXELS, partial(with_restarts, 20 * 90), rows=20, Compression=7)
+    assert np.array_equal(isp.read(path), PIXELS)  # the first would come after a strip's end
+    recoded(path, PIXELS, partial(with_restarts, 90), rows=20, Compression=7)
+    with pytest.raises(isp.IspError, match="strips are damaged, or not supported"):
+        isp.read(path)
+
+
+@pytest.mark.parametrize("damaged", [0, 3, 5])
+def test_a_tile_whose_headers_are_lost_is_refused(path, damaged):
+    recoded(path, PIXELS, lossless_jpeg, tile=(32, 48), Compression=7)
+    with tifffile.TiffFile(path) as file:
+        start = file.pages.first.dataoffsets[damaged] + 5
+    data = path.read_bytes()
+    with pytest.raises(isp.IspError, match="unlike the others"):
+        isp.read(data[:start] + bytes(64) + data[start + 64 :])
+
+
+@pytest.mark.parametrize("layout", [{"rows": 32}, {"tile": (32, 48)}])
+def test_deflate_that_runs_past_its_samples_is_refused(path, layout):
+    recoded(path, PIXELS, lambda part: zlib.compress(part.tobytes() + b"more"), **layout)
+    with pytest.raises(isp.IspError, match="does not end with its samples"):
+        isp.read(path)
 
 
 def test_interleaved_fields_are_put_back(path):

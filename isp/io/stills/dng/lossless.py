@@ -236,7 +236,8 @@ def _parsed(data: bytes, most: int) -> tuple[_Tile, bytes, memoryview]:
         predictor, _, shift = scan[-3:]
     except (struct.error, KeyError) as error:
         raise RareError("it is not a lossless JPEG") from error
-    is_plain = frame[7::3] == b"\x11" * count and not shift and not any(segments.get(_RESTARTS, ()))
+    restarts = 0 < int.from_bytes(segments.get(_RESTARTS, b"")) < height * width
+    is_plain = frame[7::3] == b"\x11" * count and not shift and not restarts
     if not (is_plain and 0 < len(used) == count * _TABLE and 0 < predictor < 8 and 1 < bits < 17):
         raise RareError("it is a rare kind of lossless JPEG")
     if height * width * count > most:

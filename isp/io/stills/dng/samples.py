@@ -6,6 +6,7 @@ import threading
 import zlib
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,12 @@ def read_samples(raw: Directory) -> NDArray[Any] | None:
         return None
     try:
         return _deinterleaved(raw, _Decoder(raw).run())
-    except lossless.RareError:
-        return None
-    except lossless.DoubtfulError as error:  # some cameras' streams need LibRaw's forbearance
+    except (lossless.RareError, lossless.DoubtfulError) as error:
+        if Tag.TileWidth not in raw and len(chunks(raw)) > 1:  # LibRaw would read just the first
+            raise InputError(f"its strips are damaged, or not supported ({error})") from error
+        if isinstance(error, lossless.RareError):
+            return None
+        # Some cameras' streams need LibRaw's forbearance.
         raw_library.require_allowed()  # or else the reader that is allowed it will warn
         problem = f"{error}; if LibRaw can read it, look over the picture"
         warn_about(getattr(raw.tiff.file, "name", None), problem)
@@ -122,8 +126,20 @@ class _Decoder:
             stored = self._read(self.spans[first : first + len(places)])
             self._decode(stored, places, core_count() // threads)
 
-        with ThreadPoolExecutor(threads, "isp-read") as pool:
-            list(pool.map(decode_group, range(0, count, size)))
+        try:
+            with ThreadPoolExecutor(threads, "isp-read") as pool:
+                list(pool.map(decode_group, range(0, count, size)))
+        except lossless.RareError:
+            # A writer makes all its tiles alike.
+            if any(map(self._is_readable, {0, count - 1})):
+                raise ValueError("a tile is unlike the others") from None
+            raise
+
+    def _is_readable(self, index: int) -> bool:
+        with suppress(ValueError):
+            self._decode(self._read([self.spans[index]]), [self.places[index]], 1)
+            return True
+        return False
 
     def _part(self, place: Place) -> NDArray[Any]:
         return self.pixels[place.top :, place.left :][: place.rows, : place.columns]
@@ -172,7 +188,10 @@ class _Decoder:
     def _unpacked(self, data: bytes, rows: int) -> NDArray[Any]:
         size, count = self.bits // 8, self.length
         if self.compression == DEFLATE:
-            data = zlib.decompressobj().decompress(data, rows * count * size)
+            inflater = zlib.decompressobj()
+            data = inflater.decompress(data, self.rows * count * size + 1)
+            if not inflater.eof:  # only there is its checksum
+                raise ValueError("a strip or tile does not end with its samples")
         stored = np.frombuffer(data, np.uint8, rows * count * size).reshape(rows, count, size)
         order = self.tiff.order
         if self.is_float and self.predictor in _FLOAT_PREDICTORS:
