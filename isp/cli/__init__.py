@@ -18,6 +18,7 @@ import click
 
 import isp
 from isp.base.errors import InputError, IspError, IspWarning, UsageError, lack_of_memory, unknown
+from isp.cli.interrupts import defer_during_imports
 
 _COMMANDS = {
     "run": "Develop raws, convert clips or record a camera.",
@@ -91,6 +92,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
         _collect_less()
+        defer_during_imports()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     given = list(sys.argv[1:] if arguments is None else arguments)

@@ -80,3 +80,21 @@ def test_too_little_memory_to_load_the_compiler_is_named(tmp_path):
     command = [sys.executable, "-c", script, tmp_path / "a.jpg"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 1 and done.stderr.startswith("isp: out of memory; ")
+
+
+@pytest.mark.parametrize(("seconds", "ends"), [(0.1, True), (60, False)])
+def test_ctrl_c_waits_for_an_import_but_not_for_long(tmp_path, seconds, ends):
+    (tmp_path / "slow.py").write_text(
+        "import signal, time\n"
+        f"signal.raise_signal(signal.SIGINT)\ntime.sleep({seconds})\nprint('imported')\n"
+    )
+    (plugin := tmp_path / "plugin.py").write_text("import slow\n")
+    start = (
+        "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "sys.path.append(sys.argv.pop()); from isp.cli import main; main()"
+    )
+    arguments = "run", "-", "-o", tmp_path / "a.y4m", "--plugin", plugin, tmp_path
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}  # it waits on a silent one
+    with subprocess.Popen([sys.executable, "-c", start, *arguments], **pipes) as process:
+        assert process.wait(50) == 130
+        assert (b"imported" in process.stdout.read()) == ends
