@@ -69,12 +69,13 @@ def test_a_stream_that_is_short_or_too_large_is_refused():
     with pytest.raises(ValueError, match="cut short"):
         decoded_tiles([data[:-40]], (96, 131))
     with pytest.raises(ValueError, match="larger than its tile"):
-        decoded_tiles([data], (95, 131))
+        decoded_tiles([data], (truth.size - 1, 1))
     with pytest.raises(ValueError, match="does not hold"):
         decoded_tiles([data], (97, 131))
 
 
-def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
+@pytest.mark.parametrize("rows", [1, 12 * 131 * 2])  # any size reaches the kernel; all is placed
+def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch, rows):
     monkeypatch.setattr(lossless, "call_once", checked_call)
     data, random = encoded(samples(14, 2)[:12], 14, 6), np.random.default_rng(0)
     refused = 0
@@ -82,7 +83,7 @@ def test_damage_never_takes_the_kernel_out_of_bounds(monkeypatch):
         damaged = np.frombuffer(data, np.uint8).copy()
         damaged[random.integers(2, 130, random.integers(1, 4))] = random.integers(256)
         try:
-            decoded_tiles([damaged.tobytes()], (1 << 13, 2), rows=12 * 131)
+            decoded_tiles([damaged.tobytes()], (1 << 14, 1), rows)
         except ValueError:
             refused += 1
     assert 0 < refused < 3000

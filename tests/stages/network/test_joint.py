@@ -79,7 +79,7 @@ def test_warm_pixels_in_heavy_noise_leave_few_specks(pattern):
     mosaic = noisy(flat(0.05, 384), pattern, noise)
     mosaic += (random.random(mosaic.shape) < 0.005) * random.exponential(0.5, mosaic.shape)
     result = np.asarray(joint(mosaic, pattern, (noise,) * 3)).mean(axis=2)
-    assert (result > 0.1).mean() < 0.0015
+    assert (result > 0.1).mean() < (0.0015 if pattern == PATTERNS["quad_bayer"] else 0.001)
 
 
 def test_a_stated_profile_is_followed():
