@@ -27,7 +27,7 @@ class Call:
 
     def bind(self, args: tuple[Any, ...]) -> bool:
         """Take these arguments, and say whether `entry` or `arguments` may have changed."""
-        if args is self._args or _same_objects(args, self._args):
+        if args is self._args or _all_same(args, self._args):
             return False
         self._alive: list[Any] = []
         if isinstance(self._function, Kernel):
@@ -75,7 +75,7 @@ def flattened(
     )
 
 
-def _same_objects(now: tuple[Any, ...], before: tuple[Any, ...] | None) -> bool:
+def _all_same(now: tuple[Any, ...], before: tuple[Any, ...] | None) -> bool:
     return before is not None and len(now) == len(before) and all(map(_same, now, before))
 
 

@@ -1,4 +1,4 @@
-"""For kernels that find, frame by frame, that they have nothing to do."""
+"""For kernels that leave all or most of a picture as it is."""
 
 from isp.compiler.kernels import Planes
 from isp.compiler.vector import LANES, load, store

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from isp.base.region import Region
 from isp.compiler.kernels import Planes, in_place, kernel
-from isp.compiler.vector import LANES, load, store
 from isp.contract.steps import Input, Operand, Stack, Tiled, format_of
 from isp.stages._shared.frames.pyramid import (
     filled,
 )
 from isp.stages._shared.frames.warping import ACROSS, CELL, DOWN, GAIN
+from isp.stages._shared.passing import pass_on
 from isp.stages._shared.sites import site_colors
 
 WEIGHT, SAMPLE, OFFSET_Y, OFFSET_X, SUMS = range(5)
@@ -46,10 +46,7 @@ def _sort(
     factors: NDArray[np.float32],
     gain: float,
 ) -> None:
-    for channel in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                store(out, channel, y, x, load(sums, channel, y, x))
+    pass_on(out, sums)
     for top in range(0, out.shape[1], _FINE_CELL):
         for left in range(0, out.shape[2], _FINE_CELL):
             cell = flow[:, top // _FINE_CELL, left // _FINE_CELL]

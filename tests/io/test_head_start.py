@@ -91,14 +91,14 @@ def at_the_bottom(action):
 
 
 def test_each_strip_is_encoded_once_and_the_first_before_the_last_tile(tmp_path, monkeypatch):
-    begun, heights, strip = threading.Event(), [], jpeg.strip
+    begun, heights, encode = threading.Event(), [], jpeg.strip_encoder(92)
 
-    def counted(pixels, quality):
+    def counted(pixels):
         heights.append(len(pixels))
         begun.set()
-        return strip(pixels, quality)
+        return encode(pixels)
 
-    monkeypatch.setattr(jpeg, "strip", counted)
+    monkeypatch.setattr(jpeg, "strip_encoder", lambda quality: counted)
     waits = []
     written(tmp_path / "a.jpg", at_the_bottom(lambda: waits.append(begun.wait(10))))
     assert waits and all(waits) and sum(heights) == 600

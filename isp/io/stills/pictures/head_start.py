@@ -15,7 +15,7 @@ class HeadStart(Closing):
     """For one picture. It changes no byte of the file."""
 
     def __init__(self, quality: int) -> None:
-        self._quality = quality
+        self._encode = jpeg.strip_encoder(quality)
         self._pool = ThreadPoolExecutor(1, "isp-write")  # more would push the tiles' threads aside
         self._strips: list[Future[bytes]] = []
         self._memory: dict[str, Any] | None = None
@@ -26,7 +26,7 @@ class HeadStart(Closing):
             self._memory = pixels.__array_interface__
             for bottom in range((len(self._strips) + 1) * step, finished + 1, step):
                 rows = pixels[bottom - step : bottom]
-                self._strips.append(self._pool.submit(jpeg.strip, rows, self._quality))
+                self._strips.append(self._pool.submit(self._encode, rows))
 
     def strips_of(self, pixels: NDArray[Any]) -> Sequence[Future[bytes]]:
         """Those that were begun, or none if the picture had to be converted after all."""

@@ -8,7 +8,7 @@ import io
 import os
 import struct
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from importlib.util import find_spec
 from typing import Any, BinaryIO
@@ -59,10 +59,11 @@ def _coded(
     height, width = pixels.shape[:2]
     block = 16 if _is_halved(pixels, quality) else 8
     interval = -(-width // block) * (STRIP_ROWS // block)
+    encode = strip_encoder(quality)
 
     def encoded(rows: slice) -> bytes:
         number = rows.start // STRIP_ROWS
-        return begun[number].result() if number < len(begun) else strip(pixels[rows], quality)
+        return begun[number].result() if number < len(begun) else encode(pixels[rows])
 
     for index, (segments, scan) in enumerate(map(_parted, map_strips(encoded, height, STRIP_ROWS))):
         if index:
@@ -73,10 +74,10 @@ def _coded(
     yield _END
 
 
-def strip(pixels: NDArray[Any], quality: int) -> bytes:
-    """A JPEG of these rows alone."""
+def strip_encoder(quality: int) -> Callable[[NDArray[Any]], bytes]:
+    """What makes a JPEG of some rows alone."""
     encode = _by_imagecodecs if find_spec("imagecodecs") else _by_pillow
-    return encode(pixels, quality, _is_halved(pixels, quality))
+    return lambda pixels: encode(pixels, quality, _is_halved(pixels, quality))
 
 
 def _is_halved(pixels: NDArray[Any], quality: int) -> bool:
